@@ -1,0 +1,18 @@
+//! What only this project's own crates need. Nothing here is covered by the compatibility promise.
+
+pub use crate::rule::duration::{format_duration, parse_duration};
+
+/// Rules as plain data, field for field as a rule file spells them.
+pub mod fields {
+    pub use crate::rule::api::ApiFields;
+    pub use crate::rule::authority::AuthorityFields;
+    pub use crate::rule::cluster::ClusterFields;
+    pub use crate::rule::degrade::{DegradeFields, When};
+    pub use crate::rule::flow::{FlowFields, WarmUpFields};
+    pub use crate::rule::gateway::GatewayFields;
+    pub use crate::rule::gateway_key::{KeyFields, KeySource};
+    pub use crate::rule::hotspot::HotspotFields;
+    pub use crate::rule::isolation::IsolationFields;
+    pub use crate::rule::system::{Metric, SystemFields, SystemLimit};
+    pub use crate::rule::{Fields, defaults};
+}

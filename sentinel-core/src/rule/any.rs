@@ -1,0 +1,203 @@
+//! A rule of any kind.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::validate::Checked;
+use super::{
+    ApiGroup, AuthorityRule, DegradeRule, FlowRule, GatewayRule, HotspotRule, IsolationRule,
+    Resource, SystemRule,
+};
+
+/// Whether a rule acts on what it decides.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// Refuses and delays calls.
+    #[default]
+    Enforce,
+    /// Decides and counts as if enforced, but never refuses or delays.
+    Observe,
+    /// Does nothing.
+    Off,
+}
+
+/// The kinds of rule that can refuse a call, in the order in which they are checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum RuleKind {
+    /// An [`AuthorityRule`].
+    Authority,
+    /// A [`SystemRule`].
+    System,
+    /// A [`GatewayRule`].
+    Gateway,
+    /// A [`HotspotRule`].
+    Hotspot,
+    /// A [`FlowRule`].
+    Flow,
+    /// An [`IsolationRule`].
+    Isolation,
+    /// A [`DegradeRule`]: an open circuit breaker.
+    Degrade,
+}
+
+impl RuleKind {
+    /// Every kind, in the order of checking.
+    pub const ALL: &'static [Self] = &[
+        Self::Authority,
+        Self::System,
+        Self::Gateway,
+        Self::Hotspot,
+        Self::Flow,
+        Self::Isolation,
+        Self::Degrade,
+    ];
+
+    /// The kind's name, which is also its section in a rule file.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Authority => "authority",
+            Self::System => "system",
+            Self::Gateway => "gateway",
+            Self::Hotspot => "hotspot",
+            Self::Flow => "flow",
+            Self::Isolation => "isolation",
+            Self::Degrade => "degrade",
+        }
+    }
+}
+
+impl fmt::Display for RuleKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+/// One entry of a rule file: a rule of any kind, or an API group.
+///
+/// It serializes as the entry alone, without its section.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Rule {
+    /// A limit on a resource's rate or concurrency.
+    Flow(FlowRule),
+    /// A circuit breaker.
+    Degrade(DegradeRule),
+    /// A bulkhead.
+    Isolation(IsolationRule),
+    /// A limit for each value of an argument.
+    Hotspot(HotspotRule),
+    /// A named set of paths.
+    Api(ApiGroup),
+    /// A limit on a route or an API group, whole or by key.
+    Gateway(GatewayRule),
+    /// A limit on all inbound calls together.
+    System(SystemRule),
+    /// A list of origins to allow or deny.
+    Authority(AuthorityRule),
+}
+
+/// Evaluates one expression on the fields of whichever rule this is.
+macro_rules! with_fields {
+    ($rule:expr, $fields:ident => $then:expr) => {
+        match $rule {
+            Rule::Flow(FlowRule($fields)) => $then,
+            Rule::Degrade(DegradeRule($fields)) => $then,
+            Rule::Isolation(IsolationRule($fields)) => $then,
+            Rule::Hotspot(HotspotRule($fields)) => $then,
+            Rule::Api(ApiGroup($fields)) => $then,
+            Rule::Gateway(GatewayRule($fields)) => $then,
+            Rule::System(SystemRule($fields)) => $then,
+            Rule::Authority(AuthorityRule($fields)) => $then,
+        }
+    };
+}
+
+impl Rule {
+    /// The rule's `id`, if it has one.
+    pub fn id(&self) -> Option<&str> {
+        with_fields!(self, fields => fields.id.as_deref())
+    }
+
+    /// Whether the rule is enforced, observed or off.
+    pub fn mode(&self) -> Mode {
+        with_fields!(self, fields => fields.mode)
+    }
+
+    /// The kind of refusal that the rule gives. An API group gives none.
+    pub fn kind(&self) -> Option<RuleKind> {
+        match self {
+            Self::Flow(_) => Some(RuleKind::Flow),
+            Self::Degrade(_) => Some(RuleKind::Degrade),
+            Self::Isolation(_) => Some(RuleKind::Isolation),
+            Self::Hotspot(_) => Some(RuleKind::Hotspot),
+            Self::Api(_) => None,
+            Self::Gateway(_) => Some(RuleKind::Gateway),
+            Self::System(_) => Some(RuleKind::System),
+            Self::Authority(_) => Some(RuleKind::Authority),
+        }
+    }
+
+    /// The section of a rule file that holds it, such as `flow` or `apis`.
+    pub fn section(&self) -> &'static str {
+        self.kind().map_or("apis", RuleKind::as_str)
+    }
+
+    /// The resource, route or API group that the rule names, or the text of its regex.
+    /// A system rule names none.
+    pub fn resource(&self) -> Option<&str> {
+        match self {
+            Self::Api(group) => Some(&group.0.name),
+            Self::Gateway(rule) => rule.0.route.as_deref().or(rule.0.api.as_deref()),
+            _ => self.resource_field().map(Resource::as_str),
+        }
+    }
+
+    pub(crate) fn resource_field(&self) -> Option<&Resource> {
+        match self {
+            Self::Flow(rule) => Some(&rule.0.resource),
+            Self::Degrade(rule) => Some(&rule.0.resource),
+            Self::Isolation(rule) => Some(&rule.0.resource),
+            Self::Hotspot(rule) => Some(&rule.0.resource),
+            Self::Authority(rule) => Some(&rule.0.resource),
+            Self::Api(_) | Self::Gateway(_) | Self::System(_) => None,
+        }
+    }
+
+    /// Checks every field but the regexes, which are checked by compiling them.
+    pub(crate) fn check_fields(&self) -> Checked {
+        with_fields!(self, fields => fields.check())
+    }
+
+    /// Each regex of the rule, with the field that holds it.
+    pub(crate) fn regexes(&self) -> Vec<(&'static str, &str)> {
+        match (self, self.resource_field()) {
+            (_, Some(Resource::Regex(regex))) => vec![("resource", regex)],
+            (Self::Api(group), _) => group.0.regexes().collect(),
+            (Self::Gateway(rule), _) => rule
+                .0
+                .key
+                .iter()
+                .filter_map(|part| Some(("key.regex", part.regex.as_deref()?)))
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The rule without what a reload may change while its state is kept: two rules of one shape
+    /// count the same thing in the same way.
+    pub(crate) fn shape(&self) -> Self {
+        let mut shape = self.clone();
+        with_fields!(&mut shape, fields => {
+            fields.id = None;
+            fields.mode = Mode::Enforce;
+            fields.reduce_to_shape();
+        });
+        shape
+    }
+}

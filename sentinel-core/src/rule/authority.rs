@@ -1,0 +1,71 @@
+//! Authority rules.
+
+use serde::{Deserialize, Serialize};
+
+use super::validate::{self, Checked};
+use super::{Mode, Resource, is_default};
+
+rule_type! {
+    /// Allows or denies a resource to callers, by their origin.
+    ///
+    /// An origin is only as trustworthy as whatever sets it: this is no authentication.
+    AuthorityRule(AuthorityFields) as Authority
+}
+
+impl AuthorityRule {
+    /// Refuses every call whose origin is not listed, and every call without one.
+    pub fn allow(
+        resource: impl Into<Resource>,
+        origins: impl IntoIterator<Item: Into<String>>,
+    ) -> Self {
+        let allow = Some(origins.into_iter().map(Into::into).collect());
+        Self(AuthorityFields { resource: resource.into(), allow, ..Default::default() })
+    }
+
+    /// Refuses the listed origins.
+    pub fn deny(
+        resource: impl Into<Resource>,
+        origins: impl IntoIterator<Item: Into<String>>,
+    ) -> Self {
+        let deny = Some(origins.into_iter().map(Into::into).collect());
+        Self(AuthorityFields { resource: resource.into(), deny, ..Default::default() })
+    }
+}
+
+/// The fields of an [`AuthorityRule`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an authority rule")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct AuthorityFields {
+    #[serde(skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    pub resource: Resource,
+    #[serde(skip_serializing_if = "is_default")]
+    pub allow: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub deny: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+}
+
+impl AuthorityFields {
+    pub(super) fn check(&self) -> Checked {
+        self.resource.check()?;
+        validate::require(
+            self.allow.is_some() || self.deny.is_some(),
+            "allow",
+            "or `deny` is needed",
+        )?;
+        validate::unused_with("allow", &[("deny", self.allow.is_some() && self.deny.is_some())])?;
+        [("allow", &self.allow), ("deny", &self.deny)].into_iter().try_for_each(
+            |(field, origins)| {
+                let named = origins.iter().flatten().all(|origin| !origin.trim().is_empty());
+                validate::require(named, field, "must not list a blank origin")
+            },
+        )
+    }
+
+    pub(super) fn reduce_to_shape(&mut self) {
+        (self.allow, self.deny) = (None, None);
+    }
+}

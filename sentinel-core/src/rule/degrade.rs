@@ -1,0 +1,166 @@
+//! Degrade rules: circuit breakers.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::validate::{self, Checked};
+use super::{Mode, Resource, defaults, duration, is_default, number};
+
+rule_type! {
+    /// A circuit breaker: refuses calls for a time after too many failed or were slow.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use sentinel_core::{DegradeRule, Threshold};
+    ///
+    /// let rule = DegradeRule::error_ratio("inventory", Threshold::Above(0.5), Duration::from_secs(5))
+    ///     .per(Duration::from_secs(10))
+    ///     .min_calls(20);
+    /// ```
+    DegradeRule(DegradeFields) as Degrade
+}
+
+/// The ratio or count at which a breaker opens.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Threshold {
+    /// More than this. A ratio above 1 cannot occur, so it is read as at least 1.
+    Above(f64),
+    /// This or more.
+    AtLeast(f64),
+}
+
+impl DegradeRule {
+    /// Opens for `open_for` when the share of calls that failed meets `threshold`.
+    pub fn error_ratio(
+        resource: impl Into<Resource>,
+        threshold: Threshold,
+        open_for: Duration,
+    ) -> Self {
+        Self::when(When::ErrorRatio, resource.into(), threshold, open_for)
+    }
+
+    /// Opens for `open_for` when the number of calls that failed meets `threshold`.
+    pub fn error_count(
+        resource: impl Into<Resource>,
+        threshold: Threshold,
+        open_for: Duration,
+    ) -> Self {
+        Self::when(When::ErrorCount, resource.into(), threshold, open_for)
+    }
+
+    /// Opens for `open_for` when the share of calls that took longer than `slow` meets `threshold`.
+    pub fn slow_ratio(
+        resource: impl Into<Resource>,
+        slow: Duration,
+        threshold: Threshold,
+        open_for: Duration,
+    ) -> Self {
+        let mut rule = Self::when(When::SlowRatio, resource.into(), threshold, open_for);
+        rule.0.slow = Some(slow);
+        rule
+    }
+
+    fn when(when: When, resource: Resource, threshold: Threshold, open_for: Duration) -> Self {
+        let (above, at_least) = match threshold {
+            Threshold::Above(value) => (Some(value), None),
+            Threshold::AtLeast(value) => (None, Some(value)),
+        };
+        Self(DegradeFields { resource, when, above, at_least, open_for, ..Default::default() })
+    }
+
+    /// How many calls must have ended in the window before it may open; 5 by default.
+    pub fn min_calls(mut self, calls: u32) -> Self {
+        self.0.min_calls = Some(calls);
+        self
+    }
+
+    /// The length of the window; a second by default.
+    pub fn per(mut self, per: Duration) -> Self {
+        self.0.per = Some(per);
+        self
+    }
+
+    /// The number of steps in which the window slides; 1 by default.
+    pub fn buckets(mut self, buckets: u32) -> Self {
+        self.0.buckets = Some(buckets);
+        self
+    }
+
+    /// How many trial calls must succeed before it closes; 1 by default.
+    pub fn probes(mut self, probes: u32) -> Self {
+        self.0.probes = Some(probes);
+        self
+    }
+}
+
+/// What a breaker measures.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs, reason = "the rule reference describes each value")]
+pub enum When {
+    SlowRatio,
+    #[default]
+    ErrorRatio,
+    ErrorCount,
+}
+
+/// The fields of a [`DegradeRule`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a degrade rule")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct DegradeFields {
+    #[serde(skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    pub resource: Resource,
+    pub when: When,
+    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+    pub slow: Option<Duration>,
+    #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
+    pub above: Option<f64>,
+    #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
+    pub at_least: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub min_calls: Option<u32>,
+    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+    pub per: Option<Duration>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub buckets: Option<u32>,
+    #[serde(with = "duration")]
+    pub open_for: Duration,
+    #[serde(skip_serializing_if = "is_default")]
+    pub probes: Option<u32>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+}
+
+impl DegradeFields {
+    pub(super) fn check(&self) -> Checked {
+        self.resource.check()?;
+        if self.when == When::SlowRatio {
+            validate::require(self.slow.is_some(), "slow", "is needed with `when: slow_ratio`")?;
+        } else {
+            validate::require(self.slow.is_none(), "slow", "is only for `when: slow_ratio`")?;
+        }
+        validate::duration("slow", self.slow)?;
+        let threshold = self.above.or(self.at_least);
+        validate::require(threshold.is_some(), "above", "or `at_least` is needed")?;
+        validate::unused_with("above", &[("at_least", self.above.and(self.at_least).is_some())])?;
+        let field = if self.above.is_some() { "above" } else { "at_least" };
+        validate::amount(field, threshold)?;
+        let fits = self.when == When::ErrorCount || threshold <= Some(1.0);
+        validate::require(fits, field, "is a ratio, so it must be from 0 to 1")?;
+        validate::period("per", self.per)?;
+        validate::buckets(self.buckets)?;
+        validate::period("open_for", Some(self.open_for))?;
+        validate::at_least_one("probes", self.probes)
+    }
+
+    pub(super) fn reduce_to_shape(&mut self) {
+        self.per.get_or_insert(defaults::PER);
+        self.buckets.get_or_insert(defaults::BREAKER_BUCKETS);
+        (self.above, self.at_least, self.min_calls, self.probes) = (None, None, None, None);
+        (self.slow, self.open_for) = (None, Duration::ZERO);
+    }
+}

@@ -1,0 +1,134 @@
+//! Gateway rules.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::cluster::ClusterFields;
+use super::gateway_key::{self, KeyFields};
+use super::keyed::allowance;
+use super::validate::{self, Checked};
+use super::{GatewayKey, Mode, duration, is_default, number};
+
+rule_type! {
+    /// Limits a route or an API group, as a whole or for each IP, host, header, query or cookie value.
+    ///
+    /// ```
+    /// use sentinel_core::{GatewayKey, GatewayRule, GatewayTarget};
+    ///
+    /// let whole_route = GatewayRule::per_second(GatewayTarget::route("orders"), 1000);
+    /// let per_ip = GatewayRule::per_minute(GatewayTarget::api("catalogue"), 20).key(GatewayKey::ip());
+    /// ```
+    GatewayRule(GatewayFields) as Gateway
+}
+
+allowance!(GatewayRule(GatewayFields));
+
+/// What a [`GatewayRule`] limits.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum GatewayTarget {
+    /// A route, by the resource name that the layer gives its requests.
+    Route(String),
+    /// An [`ApiGroup`](crate::ApiGroup), by name.
+    Api(String),
+}
+
+impl GatewayTarget {
+    /// The route with this resource name.
+    pub fn route(name: impl Into<String>) -> Self {
+        Self::Route(name.into())
+    }
+
+    /// The API group with this name.
+    pub fn api(name: impl Into<String>) -> Self {
+        Self::Api(name.into())
+    }
+
+    fn into_fields(self) -> GatewayFields {
+        match self {
+            Self::Route(name) => GatewayFields { route: Some(name), ..Default::default() },
+            Self::Api(name) => GatewayFields { api: Some(name), ..Default::default() },
+        }
+    }
+}
+
+impl GatewayRule {
+    /// A token bucket that gains `limit` tokens every `per`.
+    pub fn new(target: GatewayTarget, limit: impl Into<f64>, per: Duration) -> Self {
+        Self(GatewayFields { limit: Some(limit.into()), per: Some(per), ..target.into_fields() })
+    }
+
+    /// At most `limit` requests a second.
+    pub fn per_second(target: GatewayTarget, limit: impl Into<f64>) -> Self {
+        Self(GatewayFields { limit: Some(limit.into()), ..target.into_fields() })
+    }
+
+    /// At most `limit` requests a minute.
+    pub fn per_minute(target: GatewayTarget, limit: impl Into<f64>) -> Self {
+        Self::new(target, limit, Duration::from_secs(60))
+    }
+
+    /// At most `requests` in flight.
+    pub fn concurrency(target: GatewayTarget, requests: u32) -> Self {
+        Self(GatewayFields { concurrency: Some(requests), ..target.into_fields() })
+    }
+
+    /// Gives each value of `key` its own allowance. Called again, it adds a part to the key, and
+    /// each combination of values has its own.
+    pub fn key(mut self, key: GatewayKey) -> Self {
+        self.0.key.push(key.0);
+        self
+    }
+}
+
+/// The fields of a [`GatewayRule`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a gateway rule")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct GatewayFields {
+    #[serde(skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub route: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub api: Option<String>,
+    #[serde(default, with = "gateway_key", skip_serializing_if = "is_default")]
+    pub key: Vec<KeyFields>,
+    #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
+    pub limit: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub concurrency: Option<u32>,
+    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+    pub per: Option<Duration>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub burst: Option<u32>,
+    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+    pub queue: Option<Duration>,
+    #[serde(default, serialize_with = "number::by_name", skip_serializing_if = "is_default")]
+    pub overrides: BTreeMap<String, f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub max_keys: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub cluster: Option<ClusterFields>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+}
+
+impl GatewayFields {
+    pub(super) fn check(&self) -> Checked {
+        validate::require(
+            self.route.is_some() || self.api.is_some(),
+            "route",
+            "or `api` is needed",
+        )?;
+        validate::unused_with("route", &[("api", self.route.is_some() && self.api.is_some())])?;
+        validate::not_blank("route", self.route.as_deref())?;
+        validate::not_blank("api", self.api.as_deref())?;
+        self.key.iter().try_for_each(KeyFields::check)?;
+        let one_value = self.overrides.is_empty() || self.key.len() == 1;
+        validate::require(one_value, "overrides", "needs a `key` of one part")?;
+        self.allowance().check()
+    }
+}

@@ -1,0 +1,180 @@
+//! The part of a request that a gateway rule counts by.
+
+use std::fmt;
+
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::is_default;
+use super::validate::{self, Checked};
+
+/// One part of a [`GatewayRule`](crate::GatewayRule)'s key.
+///
+/// A request whose value does not match the part's filter, if it has one, is exempt.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct GatewayKey(pub(super) KeyFields);
+
+impl GatewayKey {
+    /// The client's IP address.
+    pub fn ip() -> Self {
+        Self(KeyFields::default())
+    }
+
+    /// The `Host` header or HTTP/2 authority, in lower case and with its port.
+    pub fn host() -> Self {
+        Self(KeyFields { from: KeySource::Host, ..Default::default() })
+    }
+
+    /// The first header with this name.
+    pub fn header(name: impl Into<String>) -> Self {
+        Self::named(KeySource::Header, name.into())
+    }
+
+    /// The first query parameter with this name, form-decoded.
+    pub fn query(name: impl Into<String>) -> Self {
+        Self::named(KeySource::Query, name.into())
+    }
+
+    /// The first cookie with this name.
+    pub fn cookie(name: impl Into<String>) -> Self {
+        Self::named(KeySource::Cookie, name.into())
+    }
+
+    fn named(from: KeySource, name: String) -> Self {
+        Self(KeyFields { from, name: Some(name), ..Default::default() })
+    }
+
+    /// Limits only this value.
+    pub fn exact(self, value: impl Into<String>) -> Self {
+        Self(KeyFields { exact: Some(value.into()), ..self.0 })
+    }
+
+    /// Limits only values that start with `prefix`.
+    pub fn prefix(self, prefix: impl Into<String>) -> Self {
+        Self(KeyFields { prefix: Some(prefix.into()), ..self.0 })
+    }
+
+    /// Limits only values that contain `text`.
+    pub fn contains(self, text: impl Into<String>) -> Self {
+        Self(KeyFields { contains: Some(text.into()), ..self.0 })
+    }
+
+    /// Limits only values that `regex` matches whole.
+    pub fn regex(self, regex: impl Into<String>) -> Self {
+        Self(KeyFields { regex: Some(regex.into()), ..self.0 })
+    }
+
+    /// What happens to a request that lacks the attribute.
+    pub fn missing(self, missing: Missing) -> Self {
+        Self(KeyFields { missing, ..self.0 })
+    }
+}
+
+/// What a gateway rule does with a request that lacks its key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Missing {
+    /// The rule does not apply to it.
+    #[default]
+    Exempt,
+    /// All such requests share one allowance.
+    Share,
+    /// It is refused.
+    Refuse,
+}
+
+/// Where a part of a key comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs, reason = "the rule reference describes each value")]
+pub enum KeySource {
+    #[default]
+    Ip,
+    Host,
+    Header,
+    Query,
+    Cookie,
+}
+
+/// The fields of a [`GatewayKey`].
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a key, such as { from: ip }")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct KeyFields {
+    pub from: KeySource,
+    #[serde(skip_serializing_if = "is_default")]
+    pub name: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub exact: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub prefix: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub contains: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub regex: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub missing: Missing,
+}
+
+impl KeyFields {
+    pub(super) fn check(&self) -> Checked {
+        if matches!(self.from, KeySource::Ip | KeySource::Host) {
+            validate::require(
+                self.name.is_none(),
+                "key.name",
+                "is only for a header, query or cookie",
+            )?;
+        } else {
+            validate::require(
+                self.name.is_some(),
+                "key.name",
+                "is needed for a header, query or cookie",
+            )?;
+        }
+        validate::not_blank("key.name", self.name.as_deref())?;
+        let filters =
+            [&self.exact, &self.prefix, &self.contains, &self.regex].into_iter().flatten();
+        let problem = "may have only one of `exact`, `prefix`, `contains` and `regex` in a part";
+        validate::require(filters.count() <= 1, "key", problem)
+    }
+}
+
+pub(super) fn serialize<S: Serializer>(
+    parts: &[KeyFields],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    match parts {
+        [part] => part.serialize(serializer),
+        parts => parts.serialize(serializer),
+    }
+}
+
+pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Vec<KeyFields>, D::Error> {
+    deserializer.deserialize_any(OneOrMany)
+}
+
+struct OneOrMany;
+
+impl<'de> de::Visitor<'de> for OneOrMany {
+    type Value = Vec<KeyFields>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a key such as { from: ip }, or a list of them")
+    }
+
+    fn visit_unit<E: de::Error>(self) -> Result<Self::Value, E> {
+        Ok(Vec::new())
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+        Ok(vec![KeyFields::deserialize(MapAccessDeserializer::new(map))?])
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, seq: A) -> Result<Self::Value, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(seq))
+    }
+}

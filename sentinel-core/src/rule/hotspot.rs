@@ -1,0 +1,168 @@
+//! Hotspot rules.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+use super::cluster::ClusterFields;
+use super::keyed::allowance;
+use super::validate::{self, Checked};
+use super::{Mode, Resource, duration, is_default, number};
+
+rule_type! {
+    /// Limits a resource separately for each value of one argument. A call without it is exempt.
+    ///
+    /// ```
+    /// use sentinel_core::HotspotRule;
+    ///
+    /// let rule = HotspotRule::per_second("/items/{id}", "id", 5).burst(5).override_for("42", 100);
+    /// ```
+    HotspotRule(HotspotFields) as Hotspot
+}
+
+allowance!(HotspotRule(HotspotFields));
+
+impl HotspotRule {
+    /// A token bucket for each value, which gains `limit` tokens every `per`.
+    pub fn new(
+        resource: impl Into<Resource>,
+        arg: impl Into<Arg>,
+        limit: impl Into<f64>,
+        per: Duration,
+    ) -> Self {
+        let mut rule = Self::per_second(resource, arg, limit);
+        rule.0.per = Some(per);
+        rule
+    }
+
+    /// At most `limit` calls a second for each value.
+    pub fn per_second(
+        resource: impl Into<Resource>,
+        arg: impl Into<Arg>,
+        limit: impl Into<f64>,
+    ) -> Self {
+        let (resource, arg) = (resource.into(), arg.into());
+        Self(HotspotFields { resource, arg, limit: Some(limit.into()), ..Default::default() })
+    }
+
+    /// At most `limit` calls a minute for each value.
+    pub fn per_minute(
+        resource: impl Into<Resource>,
+        arg: impl Into<Arg>,
+        limit: impl Into<f64>,
+    ) -> Self {
+        Self::new(resource, arg, limit, Duration::from_secs(60))
+    }
+
+    /// At most `calls` in flight for each value.
+    pub fn concurrency(resource: impl Into<Resource>, arg: impl Into<Arg>, calls: u32) -> Self {
+        let (resource, arg) = (resource.into(), arg.into());
+        Self(HotspotFields { resource, arg, concurrency: Some(calls), ..Default::default() })
+    }
+}
+
+/// The argument that a [`HotspotRule`] reads. An `i32`, `&str` or `String` converts to it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Arg {
+    /// By position from 0. A negative one counts from the end.
+    Position(i32),
+    /// By name.
+    Name(String),
+}
+
+impl Default for Arg {
+    /// The first argument.
+    fn default() -> Self {
+        Self::Position(0)
+    }
+}
+
+impl From<i32> for Arg {
+    fn from(position: i32) -> Self {
+        Self::Position(position)
+    }
+}
+
+impl From<&str> for Arg {
+    fn from(name: &str) -> Self {
+        Self::Name(name.to_owned())
+    }
+}
+
+impl From<String> for Arg {
+    fn from(name: String) -> Self {
+        Self::Name(name)
+    }
+}
+
+impl<'de> Deserialize<'de> for Arg {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(ArgVisitor)
+    }
+}
+
+struct ArgVisitor;
+
+impl de::Visitor<'_> for ArgVisitor {
+    type Value = Arg;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an argument's position or name")
+    }
+
+    fn visit_str<E: de::Error>(self, name: &str) -> Result<Arg, E> {
+        Ok(name.into())
+    }
+
+    fn visit_i64<E: de::Error>(self, position: i64) -> Result<Arg, E> {
+        let too_far = |_| E::invalid_value(de::Unexpected::Signed(position), &self);
+        position.try_into().map(Arg::Position).map_err(too_far)
+    }
+
+    fn visit_u64<E: de::Error>(self, position: u64) -> Result<Arg, E> {
+        self.visit_i64(position.try_into().unwrap_or(i64::MAX))
+    }
+}
+
+/// The fields of a [`HotspotRule`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a hotspot rule")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct HotspotFields {
+    #[serde(skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    pub resource: Resource,
+    pub arg: Arg,
+    #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
+    pub limit: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub concurrency: Option<u32>,
+    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+    pub per: Option<Duration>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub burst: Option<u32>,
+    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+    pub queue: Option<Duration>,
+    #[serde(default, serialize_with = "number::by_name", skip_serializing_if = "is_default")]
+    pub overrides: BTreeMap<String, f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub max_keys: Option<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub cluster: Option<ClusterFields>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+}
+
+impl HotspotFields {
+    pub(super) fn check(&self) -> Checked {
+        self.resource.check()?;
+        if let Arg::Name(name) = &self.arg {
+            validate::not_blank("arg", Some(name))?;
+        }
+        self.allowance().check()
+    }
+}

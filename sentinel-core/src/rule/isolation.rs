@@ -1,0 +1,53 @@
+//! Isolation rules.
+
+use serde::{Deserialize, Serialize};
+
+use super::cluster::{self, ClusterFields};
+use super::validate::{self, Checked};
+use super::{Cluster, Mode, Resource, is_default};
+
+rule_type! {
+    /// A bulkhead: limits the calls of a resource that are in flight.
+    IsolationRule(IsolationFields) as Isolation
+}
+
+impl IsolationRule {
+    /// At most `concurrency` calls in flight, which must be at least 1.
+    pub fn new(resource: impl Into<Resource>, concurrency: u32) -> Self {
+        Self(IsolationFields { resource: resource.into(), concurrency, ..Default::default() })
+    }
+
+    /// Shares the limit with other instances.
+    pub fn cluster(mut self, cluster: Cluster) -> Self {
+        self.0.cluster = Some(cluster.0);
+        self
+    }
+}
+
+/// The fields of an [`IsolationRule`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an isolation rule")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct IsolationFields {
+    #[serde(skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    pub resource: Resource,
+    pub concurrency: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    pub cluster: Option<ClusterFields>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+}
+
+impl IsolationFields {
+    pub(super) fn check(&self) -> Checked {
+        self.resource.check()?;
+        validate::at_least_one("concurrency", Some(self.concurrency))?;
+        cluster::check(self.cluster)
+    }
+
+    pub(super) fn reduce_to_shape(&mut self) {
+        self.concurrency = 0;
+        self.cluster = self.cluster.and(Some(ClusterFields::default()));
+    }
+}

@@ -1,0 +1,122 @@
+//! Rules as plain data: builders, serde and validation.
+//!
+//! Each public rule type wraps a struct of fields that mirrors the rule file, so that the public
+//! type can grow without breaking anyone while our own crates read and write every field.
+
+/// Declares a public rule type around its fields, with the methods that every rule has.
+macro_rules! rule_type {
+    ($(#[$doc:meta])* $name:ident($fields:ident) as $variant:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+        #[serde(transparent)]
+        #[must_use]
+        pub struct $name(pub(crate) $fields);
+
+        impl $name {
+            /// Names the rule in refusals, metrics and the console.
+            pub fn id(mut self, id: impl Into<String>) -> Self {
+                self.0.id = Some(id.into());
+                self
+            }
+
+            /// Enforces the rule (the default), only observes what it would do, or turns it off.
+            pub fn mode(mut self, mode: $crate::Mode) -> Self {
+                self.0.mode = mode;
+                self
+            }
+        }
+
+        impl From<$name> for $crate::Rule {
+            fn from(rule: $name) -> Self {
+                Self::$variant(rule)
+            }
+        }
+
+        impl $crate::rule::Fields for $fields {
+            type Public = $name;
+
+            fn of(public: &$name) -> &Self {
+                &public.0
+            }
+
+            fn build(self) -> $name {
+                $name(self)
+            }
+        }
+    };
+}
+
+mod any;
+pub(crate) mod api;
+pub(crate) mod authority;
+pub(crate) mod cluster;
+pub(crate) mod degrade;
+pub(crate) mod duration;
+mod error;
+pub(crate) mod flow;
+pub(crate) mod gateway;
+pub(crate) mod gateway_key;
+pub(crate) mod hotspot;
+pub(crate) mod isolation;
+pub(crate) mod keyed;
+mod number;
+mod resource;
+mod set;
+pub(crate) mod system;
+pub(crate) mod validate;
+
+pub use any::{Mode, Rule, RuleKind};
+pub use api::{ApiGroup, PathPattern};
+pub use authority::AuthorityRule;
+pub use cluster::{Cluster, OnFailure, Scope};
+pub use degrade::{DegradeRule, Threshold};
+pub use error::RuleError;
+pub use flow::FlowRule;
+pub use gateway::{GatewayRule, GatewayTarget};
+pub use gateway_key::{GatewayKey, Missing};
+pub use hotspot::{Arg, HotspotRule};
+pub use isolation::IsolationRule;
+pub use resource::Resource;
+pub use set::Rules;
+pub use system::SystemRule;
+
+/// The fields behind a public type.
+pub trait Fields {
+    /// The type that users see.
+    type Public;
+
+    /// The fields of `public`.
+    fn of(public: &Self::Public) -> &Self;
+
+    /// Wraps the fields, without validating them.
+    fn build(self) -> Self::Public;
+}
+
+/// What a field means when it is left out.
+pub mod defaults {
+    use std::time::Duration;
+
+    /// `per`, of every kind of rule.
+    pub const PER: Duration = Duration::from_secs(1);
+    /// `warm_up.cold_factor`.
+    pub const COLD_FACTOR: f64 = 3.0;
+    /// A breaker's `min_calls`.
+    pub const MIN_CALLS: u32 = 5;
+    /// A breaker's `buckets`.
+    pub const BREAKER_BUCKETS: u32 = 1;
+    /// A breaker's `probes`.
+    pub const PROBES: u32 = 1;
+    /// `max_keys`.
+    pub const MAX_KEYS: u32 = 20_000;
+    /// `cluster.timeout`.
+    pub const CLUSTER_TIMEOUT: Duration = Duration::from_millis(20);
+
+    /// A flow rule's `buckets`.
+    pub fn flow_buckets(per: Duration) -> u32 {
+        if per <= PER { 2 } else { 10 }
+    }
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

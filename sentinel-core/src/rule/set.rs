@@ -1,0 +1,161 @@
+//! A set of rules: what one rule file holds.
+
+use serde::ser::SerializeMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::validate::Invalid;
+use super::{
+    ApiGroup, AuthorityRule, DegradeRule, FlowRule, GatewayRule, HotspotRule, IsolationRule, Rule,
+    RuleError, SystemRule,
+};
+use crate::pattern::Pattern;
+
+const FORMAT_VERSION: u64 = 1;
+const SECTIONS: [&str; 8] =
+    ["flow", "degrade", "isolation", "hotspot", "apis", "gateway", "system", "authority"];
+
+/// Rules and API groups, each kind in the order in which it was added.
+///
+/// Serde reads and writes it in the format of a rule file.
+///
+/// ```
+/// use sentinel_core::{FlowRule, IsolationRule, Rules};
+///
+/// let rules = Rules::new()
+///     .with(FlowRule::per_second("/orders/{id}", 100))
+///     .with(IsolationRule::new("/export", 4));
+/// assert_eq!(rules.len(), 2);
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Rules {
+    sections: [Vec<Rule>; SECTIONS.len()],
+}
+
+impl Rules {
+    /// No rules.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// These rules and one more.
+    #[must_use]
+    pub fn with(mut self, rule: impl Into<Rule>) -> Self {
+        self.push(rule);
+        self
+    }
+
+    /// Adds a rule after the others of its kind.
+    pub fn push(&mut self, rule: impl Into<Rule>) {
+        let rule = rule.into();
+        let section = SECTIONS.iter().position(|name| *name == rule.section());
+        self.sections[section.unwrap_or_default()].push(rule);
+    }
+
+    /// Keeps only the rules for which `keep` is true.
+    pub fn retain(&mut self, mut keep: impl FnMut(&Rule) -> bool) {
+        self.sections.iter_mut().for_each(|section| section.retain(&mut keep));
+    }
+
+    /// Every rule, section by section.
+    pub fn iter(&self) -> impl Iterator<Item = &Rule> {
+        self.sections.iter().flatten()
+    }
+
+    /// The number of rules and API groups.
+    pub fn len(&self) -> usize {
+        self.sections.iter().map(Vec::len).sum()
+    }
+
+    /// Whether there are no rules and no API groups.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Checks the rules as loading them would.
+    ///
+    /// # Errors
+    ///
+    /// Names the first invalid rule and its field.
+    pub fn validate(&self) -> Result<(), RuleError> {
+        self.numbered().try_for_each(|(index, rule)| {
+            let compiles = |(field, regex): (&'static str, &str)| {
+                Pattern::new(regex).map(drop).map_err(|problem| Invalid::new(field, problem))
+            };
+            rule.check_fields()
+                .and_then(|()| rule.regexes().into_iter().try_for_each(compiles))
+                .map_err(|invalid| RuleError::new(rule, index, invalid))
+        })
+    }
+
+    /// Every rule with its position in its section.
+    pub(crate) fn numbered(&self) -> impl Iterator<Item = (usize, &Rule)> {
+        self.sections.iter().flat_map(|section| section.iter().enumerate())
+    }
+}
+
+impl<R: Into<Rule>> Extend<R> for Rules {
+    fn extend<I: IntoIterator<Item = R>>(&mut self, rules: I) {
+        rules.into_iter().for_each(|rule| self.push(rule));
+    }
+}
+
+impl<R: Into<Rule>> FromIterator<R> for Rules {
+    fn from_iter<I: IntoIterator<Item = R>>(rules: I) -> Self {
+        let mut all = Self::new();
+        all.extend(rules);
+        all
+    }
+}
+
+impl Serialize for Rules {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let used = || SECTIONS.iter().zip(&self.sections).filter(|(_, rules)| !rules.is_empty());
+        let mut map = serializer.serialize_map(Some(1 + used().count()))?;
+        map.serialize_entry("version", &FORMAT_VERSION)?;
+        used().try_for_each(|(name, rules)| map.serialize_entry(name, rules))?;
+        map.end()
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename = "Rules", expecting = "sections of rules, such as `flow`")]
+struct File {
+    #[serde(default, rename = "version", deserialize_with = "known_version")]
+    _version: (),
+    /// Lets a JSON file point an editor at the schema.
+    #[serde(rename = "$schema")]
+    _schema: Option<String>,
+    flow: Option<Vec<FlowRule>>,
+    degrade: Option<Vec<DegradeRule>>,
+    isolation: Option<Vec<IsolationRule>>,
+    hotspot: Option<Vec<HotspotRule>>,
+    apis: Option<Vec<ApiGroup>>,
+    gateway: Option<Vec<GatewayRule>>,
+    system: Option<Vec<SystemRule>>,
+    authority: Option<Vec<AuthorityRule>>,
+}
+
+fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
+    match u64::deserialize(deserializer)? {
+        FORMAT_VERSION => Ok(()),
+        version => Err(de::Error::custom(format_args!(
+            "these rules are in format version {version}, but this release reads version {FORMAT_VERSION}"
+        ))),
+    }
+}
+
+impl<'de> Deserialize<'de> for Rules {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let file = File::deserialize(deserializer)?;
+        let mut rules = Self::new();
+        rules.extend(file.flow.unwrap_or_default());
+        rules.extend(file.degrade.unwrap_or_default());
+        rules.extend(file.isolation.unwrap_or_default());
+        rules.extend(file.hotspot.unwrap_or_default());
+        rules.extend(file.apis.unwrap_or_default());
+        rules.extend(file.gateway.unwrap_or_default());
+        rules.extend(file.system.unwrap_or_default());
+        rules.extend(file.authority.unwrap_or_default());
+        Ok(rules)
+    }
+}

@@ -1,0 +1,167 @@
+//! System rules.
+
+use std::fmt;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::validate::{self, Checked, Invalid};
+use super::{Mode, duration, is_default, number};
+
+rule_type! {
+    /// Sheds inbound calls, over all resources together, when the process is overloaded.
+    ///
+    /// ```
+    /// use sentinel_core::SystemRule;
+    ///
+    /// let rule = SystemRule::cpu(0.9).bbr();
+    /// ```
+    SystemRule(SystemFields) as System
+}
+
+impl SystemRule {
+    /// At most `limit` inbound calls a second.
+    pub fn qps(limit: impl Into<f64>) -> Self {
+        Self::new(Metric::Qps, SystemLimit::Number(limit.into()))
+    }
+
+    /// At most `calls` inbound calls in flight.
+    pub fn concurrency(calls: u32) -> Self {
+        Self::new(Metric::Concurrency, SystemLimit::Number(calls.into()))
+    }
+
+    /// Refuses while the mean response time of the last second is above `limit`.
+    pub fn avg_rt(limit: Duration) -> Self {
+        Self::new(Metric::AvgRt, SystemLimit::Time(limit))
+    }
+
+    /// Refuses while the one-minute load average is above `limit`.
+    pub fn load(limit: impl Into<f64>) -> Self {
+        Self::new(Metric::Load, SystemLimit::Number(limit.into()))
+    }
+
+    /// Refuses while more than this share (0 to 1) of the CPU that the process may use is busy.
+    pub fn cpu(limit: f64) -> Self {
+        Self::new(Metric::Cpu, SystemLimit::Number(limit))
+    }
+
+    fn new(metric: Metric, limit: SystemLimit) -> Self {
+        Self(SystemFields { id: None, metric, limit, bbr: false, mode: Mode::Enforce })
+    }
+
+    /// For `load` and `cpu`: refuses only the calls in flight beyond what the process has lately
+    /// shown that it can finish.
+    pub fn bbr(mut self) -> Self {
+        self.0.bbr = true;
+        self
+    }
+}
+
+/// What a system rule measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs, reason = "the rule reference describes each value")]
+pub enum Metric {
+    Qps,
+    Concurrency,
+    AvgRt,
+    Load,
+    Cpu,
+}
+
+/// A system rule's `limit`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SystemLimit {
+    /// For every metric but `avg_rt`.
+    Number(f64),
+    /// For `avg_rt`.
+    Time(Duration),
+}
+
+impl Serialize for SystemLimit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Number(limit) => number::Plain(*limit).serialize(serializer),
+            Self::Time(limit) => duration::serialize(limit, serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for SystemLimit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(LimitVisitor)
+    }
+}
+
+struct LimitVisitor;
+
+impl de::Visitor<'_> for LimitVisitor {
+    type Value = SystemLimit;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a number, or a duration for avg_rt")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<SystemLimit, E> {
+        let time = || duration::parse_duration(text).ok().map(SystemLimit::Time);
+        let limit = text.trim().parse().ok().map(SystemLimit::Number).or_else(time);
+        limit.ok_or_else(|| E::invalid_value(de::Unexpected::Str(text), &self))
+    }
+
+    fn visit_f64<E: de::Error>(self, limit: f64) -> Result<SystemLimit, E> {
+        Ok(SystemLimit::Number(limit))
+    }
+
+    fn visit_i64<E: de::Error>(self, limit: i64) -> Result<SystemLimit, E> {
+        self.visit_f64(limit as f64)
+    }
+
+    fn visit_u64<E: de::Error>(self, limit: u64) -> Result<SystemLimit, E> {
+        self.visit_f64(limit as f64)
+    }
+}
+
+/// The fields of a [`SystemRule`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a system rule")]
+#[allow(missing_docs, reason = "the rule reference describes each field")]
+pub struct SystemFields {
+    #[serde(skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    pub metric: Metric,
+    pub limit: SystemLimit,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub bbr: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+}
+
+impl SystemFields {
+    pub(crate) fn reads_machine(&self) -> bool {
+        matches!(self.metric, Metric::Load | Metric::Cpu)
+    }
+
+    pub(super) fn check(&self) -> Checked {
+        validate::require(
+            !self.bbr || self.reads_machine(),
+            "bbr",
+            "is only for `load` and `cpu`",
+        )?;
+        let problem = match (self.metric, self.limit) {
+            (Metric::AvgRt, SystemLimit::Time(limit)) => {
+                return validate::duration("limit", Some(limit));
+            }
+            (Metric::AvgRt, _) => "of `avg_rt` is a duration and needs a unit, as in 200ms",
+            (_, SystemLimit::Time(_)) => "must be a number: only `avg_rt` takes a duration",
+            (Metric::Cpu, SystemLimit::Number(limit)) if limit > 1.0 => {
+                "of `cpu` must be from 0 to 1"
+            }
+            (_, SystemLimit::Number(limit)) => return validate::amount("limit", Some(limit)),
+        };
+        Err(Invalid::new("limit", problem))
+    }
+
+    pub(super) fn reduce_to_shape(&mut self) {
+        self.limit = SystemLimit::Number(0.0);
+    }
+}
