@@ -1,0 +1,154 @@
+//! Tells whose format a file is in, and has it read.
+
+mod detect;
+mod go;
+mod java;
+mod keyed;
+mod kubernetes;
+mod record;
+mod shenyu;
+
+use std::fmt;
+
+use sentinel_core::{Rule, Rules};
+
+use self::record::{Record, Stop};
+use crate::findings::Findings;
+use crate::native;
+use crate::tree::Node;
+use crate::{Problem, Section};
+
+/// Whose format a rule file is in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// Our own.
+    Native,
+    /// Java Sentinel's, with its dashboard's exports and Spring Cloud Alibaba's XML.
+    Java,
+    /// sentinel-golang's JSON.
+    Go,
+    /// sentinel-golang's Kubernetes resources.
+    Kubernetes,
+    /// sentinel-rust's.
+    Rust,
+    /// The handle of a rule of Apache ShenYu's Sentinel plugin.
+    ShenYu,
+}
+
+impl fmt::Display for Dialect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Native => "Sentinel for tower",
+            Self::Java => "Java Sentinel",
+            Self::Go => "sentinel-golang",
+            Self::Kubernetes => "sentinel-golang on Kubernetes",
+            Self::Rust => "sentinel-rust",
+            Self::ShenYu => "ShenYu",
+        })
+    }
+}
+
+/// What is known of a file beside its fields.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hints<'a> {
+    pub(crate) dialect: Option<Dialect>,
+    pub(crate) kind: Option<Section>,
+    pub(crate) resource: Option<&'a str>,
+    pub(crate) element: Option<&'a str>,
+    pub(crate) file: Option<&'a str>,
+}
+
+pub(crate) fn read(
+    roots: &[Node],
+    hints: Hints<'_>,
+    findings: &mut Findings,
+) -> Result<Dialect, Problem> {
+    let root = match roots {
+        [] => return Ok(Dialect::Native),
+        _ if roots.iter().all(kubernetes::is_resource) => {
+            roots.iter().try_for_each(|root| kubernetes::read(root, findings))?;
+            return Ok(Dialect::Kubernetes);
+        }
+        [root] => root,
+        [_, second, ..] => {
+            let message = "a second YAML document starts here; keep all rules in one";
+            return Err(Problem::new(message).at(second.line));
+        }
+    };
+    if let Some(rules) = root.list() {
+        read_bare_list(rules, hints, findings)
+    } else if let Some(dialect) = root.get("dialect") {
+        read_bundle(root, dialect, findings)
+    } else if shenyu::is_handle(root) {
+        shenyu::read(root, hints.resource, findings).map(|()| Dialect::ShenYu)
+    } else if detect::is_lone_rule(root) {
+        read_bare_list(std::slice::from_ref(root), hints, findings)
+    } else {
+        native::read(root, findings).map(|()| Dialect::Native)
+    }
+}
+
+fn read_bare_list(
+    rules: &[Node],
+    hints: Hints<'_>,
+    findings: &mut Findings,
+) -> Result<Dialect, Problem> {
+    if rules.is_empty() {
+        // `[]` says nothing of whose it is, and so does not make a file read-only.
+        return Ok(hints.dialect.unwrap_or(Dialect::Native));
+    }
+    findings.expect(rules.len())?;
+    let (dialect, section) = detect::dialect_and_kind(rules, hints, findings)?;
+    read_list(dialect, section, rules, findings).map(|()| dialect)
+}
+
+fn read_bundle(root: &Node, name: &Node, findings: &mut Findings) -> Result<Dialect, Problem> {
+    let dialect = match name.text().map(str::to_ascii_lowercase).as_deref() {
+        Some("java") => Dialect::Java,
+        Some("go") => Dialect::Go,
+        _ => return Err(name.is_not("java or go").in_field("dialect")),
+    };
+    for entry in root.entries().iter().filter(|entry| &*entry.key != "dialect") {
+        let section = Section::named(&entry.key).ok_or_else(|| native::unknown_section(entry))?;
+        let rules = native::listed(section, &entry.node)?;
+        findings.expect(rules.len())?;
+        read_list(dialect, section, rules, findings)?;
+    }
+    Ok(dialect)
+}
+
+fn read_list(
+    dialect: Dialect,
+    section: Section,
+    rules: &[Node],
+    findings: &mut Findings,
+) -> Result<(), Problem> {
+    for (index, node) in rules.iter().enumerate() {
+        let mut record = Record::new(node, section, index, findings)?;
+        let rules = match dialect {
+            Dialect::Java => java::read(&mut record),
+            _ => go::read(&mut record, dialect).map(|rule| vec![rule]),
+        };
+        keep(record, rules)?;
+    }
+    Ok(())
+}
+
+/// Adds what a record became, or notes why it is skipped.
+fn keep(record: Record<'_>, rules: Result<Vec<Rule>, Stop>) -> Result<(), Problem> {
+    let valid = rules.and_then(|rules| {
+        let rules: Rules = rules.into_iter().collect();
+        match rules.validate() {
+            Ok(()) => Ok(rules),
+            Err(error) => Err(record.skip(record.source_of(error.field()), error.problem())),
+        }
+    });
+    let findings = record.finish();
+    match valid {
+        Ok(rules) => findings.rules.extend(rules.iter().cloned()),
+        Err(Stop::Skip(problem)) => findings.skipped.push(problem),
+        Err(Stop::Refuse(problem)) => return Err(problem),
+    }
+    Ok(())
+}

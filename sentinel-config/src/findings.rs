@@ -1,0 +1,34 @@
+//! What a reader gathers from one file.
+
+use sentinel_core::Rules;
+
+use crate::Problem;
+use crate::limits::{MAX_RULES, MAX_WARNINGS};
+
+#[derive(Debug, Default)]
+pub(crate) struct Findings {
+    pub(crate) rules: Rules,
+    pub(crate) warnings: Vec<Problem>,
+    pub(crate) skipped: Vec<Problem>,
+    entries: usize,
+}
+
+impl Findings {
+    /// Takes a closure, so that warnings past the limit cost nothing to word.
+    pub(crate) fn warn(&mut self, warning: impl FnOnce() -> Problem) {
+        match self.warnings.len() {
+            MAX_WARNINGS => self.warnings.push(Problem::new("further warnings are left out")),
+            ..MAX_WARNINGS => self.warnings.push(warning()),
+            _ => {}
+        }
+    }
+
+    /// Counts rules before they are read, so that too many are refused at once.
+    pub(crate) fn expect(&mut self, entries: usize) -> Result<(), Problem> {
+        self.entries += entries;
+        if self.entries > MAX_RULES {
+            return Err(Problem::new(format!("there are more than {MAX_RULES} rules")));
+        }
+        Ok(())
+    }
+}

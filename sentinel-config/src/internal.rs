@@ -1,0 +1,11 @@
+//! What only this project's own crates need. Nothing here is covered by the compatibility promise.
+
+pub use crate::store::{
+    HISTORY_LENGTH, Revision, Store, StoreError, StoreFuture, Stored, Version, rule_store,
+    rules_to_save, store_of,
+};
+pub use crate::text::Printable;
+pub use crate::write::java::{read_java, to_java_exactly};
+
+/// The size of the largest rule file that is read.
+pub const MAX_BYTES: usize = crate::limits::MAX_BYTES;

@@ -1,0 +1,126 @@
+//! Our own format. Anything wrong refuses the file whole.
+
+mod deserializer;
+
+use std::collections::HashSet;
+
+use sentinel_core::internal::fields::{Fields, GatewayFields};
+use sentinel_core::{Rule, RuleError, Rules};
+use serde::Deserialize;
+
+use self::deserializer::{Fault, NodeDeserializer, distinct_keys};
+use crate::findings::Findings;
+use crate::problem::{RulePlace, one_of, suggestion};
+use crate::text::clipped;
+use crate::tree::{Entry, Node};
+use crate::{Problem, Section};
+
+pub(crate) fn read(root: &Node, findings: &mut Findings) -> Result<(), Problem> {
+    let Some(entries) = root.map() else {
+        let message = "this is no rule file: expected sections of rules, such as `flow`";
+        return Err(Problem::new(message).at(root.line));
+    };
+    // First, as a later version may have sections and fields that this one does not know.
+    root.get("version").map_or(Ok(()), check_version)?;
+    distinct_keys(entries)?;
+    findings.expect(entries.iter().filter_map(|entry| entry.node.list()).map(<[_]>::len).sum())?;
+    for entry in entries {
+        match Section::named(&entry.key) {
+            Some(section) => read_section(section, &entry.node, &mut findings.rules)?,
+            None if matches!(&*entry.key, "version" | "$schema") => {}
+            None => return Err(unknown_section(entry)),
+        }
+    }
+    findings.rules.validate().map_err(|error| locate(&error, root))?;
+    warn_of_unknown_groups(root, findings);
+    Ok(())
+}
+
+fn check_version(version: &Node) -> Result<(), Problem> {
+    match version.number() {
+        Some(1.0) => Ok(()),
+        Some(later) if later > 1.0 => {
+            let message =
+                format!("is {later}, but this release reads only version 1 of the format");
+            Err(Problem::new(message).at(version.line))
+        }
+        _ => Err(version.is_not(1)),
+    }
+    .map_err(|problem| problem.in_field("version"))
+}
+
+pub(crate) fn unknown_section(entry: &Entry) -> Problem {
+    let mut advice = suggestion(&entry.key, Section::names().chain(["version"]));
+    if advice.is_empty() {
+        advice = format!("; use {}", one_of(Section::names()));
+    }
+    Problem::new(format!("is not a known section{advice}")).at(entry.line).in_field(&entry.key)
+}
+
+/// The rules of a section, which may be left empty.
+pub(crate) fn listed(section: Section, node: &Node) -> Result<&[Node], Problem> {
+    let rules = if node.is_null() { Some(&[][..]) } else { node.list() };
+    rules.ok_or_else(|| node.is_not("a list of rules").in_field(section.as_str()))
+}
+
+fn read_section(section: Section, node: &Node, rules: &mut Rules) -> Result<(), Problem> {
+    for (index, node) in listed(section, node)?.iter().enumerate() {
+        let rule = read_rule(section, node);
+        rules.push(
+            rule.map_err(|fault| fault.0.at(node.line).in_rule(place(section, index, node)))?,
+        );
+    }
+    Ok(())
+}
+
+fn read_rule(section: Section, node: &Node) -> Result<Rule, Fault> {
+    let fields = NodeDeserializer::new(node);
+    match section {
+        Section::Flow => Deserialize::deserialize(fields).map(Rule::Flow),
+        Section::Degrade => Deserialize::deserialize(fields).map(Rule::Degrade),
+        Section::Isolation => Deserialize::deserialize(fields).map(Rule::Isolation),
+        Section::Hotspot => Deserialize::deserialize(fields).map(Rule::Hotspot),
+        Section::Apis => Deserialize::deserialize(fields).map(Rule::Api),
+        Section::Gateway => Deserialize::deserialize(fields).map(Rule::Gateway),
+        Section::System => Deserialize::deserialize(fields).map(Rule::System),
+        Section::Authority => Deserialize::deserialize(fields).map(Rule::Authority),
+    }
+}
+
+fn place(section: Section, index: usize, rule: &Node) -> RulePlace {
+    let names =
+        ["id", "resource", "route", "api", "name"].into_iter().filter_map(|key| rule.get(key));
+    let name = names.filter_map(|name| name.get("regex").unwrap_or(name).text()).next();
+    RulePlace { section, index, name: name.map(|name| clipped(name).into_owned()) }
+}
+
+fn locate(error: &RuleError, root: &Node) -> Problem {
+    at_field(Problem::new(error.problem()), root, error.section(), error.index(), error.field())
+}
+
+/// Places a problem at a field, or at as much of its path as the file has.
+fn at_field(problem: Problem, root: &Node, section: &str, index: usize, field: &str) -> Problem {
+    let problem = problem.in_field(field);
+    let rule = root.get(section).and_then(Node::list).and_then(|rules| rules.get(index));
+    let (Some(section), Some(rule)) = (Section::named(section), rule) else { return problem };
+    let node = field.split('.').fold(rule, |node, key| node.get(key).unwrap_or(node));
+    problem.at(node.line).in_rule(place(section, index, rule))
+}
+
+/// Only a warning, as another source may define the group.
+fn warn_of_unknown_groups(root: &Node, findings: &mut Findings) {
+    let rules = std::mem::take(&mut findings.rules);
+    let groups = rules.iter().filter(|rule| Section::Apis.holds(rule));
+    let groups: HashSet<&str> = groups.filter_map(Rule::resource).collect();
+    let gateway = rules.iter().filter_map(|rule| match rule {
+        Rule::Gateway(rule) => Some(GatewayFields::of(rule)),
+        _ => None,
+    });
+    for (index, rule) in gateway.enumerate() {
+        if rule.api.as_deref().is_some_and(|api| !groups.contains(api)) {
+            let problem = || Problem::new("names a group that `apis` in this file does not define");
+            findings.warn(|| at_field(problem(), root, "gateway", index, "api"));
+        }
+    }
+    findings.rules = rules;
+}

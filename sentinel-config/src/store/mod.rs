@@ -1,0 +1,173 @@
+//! Where edits to rules are kept: what the console saves through.
+
+use std::fmt;
+use std::future::Future;
+use std::hash::Hasher;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use siphasher::sip128::{Hasher128, SipHasher13};
+
+use crate::{Dialect, Problem, Reader, Syntax, text, tree};
+
+/// How many earlier versions a store keeps.
+pub const HISTORY_LENGTH: usize = 50;
+
+/// A place that keeps rules and their earlier versions, for the console to edit them.
+///
+/// A watched file gives one, and so does `sentinel-redis`. It is cheap to clone.
+#[derive(Clone, Debug)]
+pub struct RuleStore(pub(crate) Arc<dyn Store>);
+
+/// What a [`Store`] answers with.
+pub type StoreFuture<'a, T> = Pin<Box<dyn Future<Output = Result<T, StoreError>> + Send + 'a>>;
+
+/// The workings of a [`RuleStore`]. Its futures run on any executor and never block it.
+pub trait Store: fmt::Debug + Send + Sync + 'static {
+    /// The name of the engine's source that this store feeds.
+    fn source(&self) -> &str;
+
+    /// Whether a save outlives the process.
+    fn is_durable(&self) -> bool;
+
+    /// What is stored now, even if it is not valid.
+    fn current(&self) -> StoreFuture<'_, Stored>;
+
+    /// Replaces what is stored, if its version is still `expected` or none is given.
+    ///
+    /// On success the rules are in force in this process and what was replaced is in the history.
+    /// On failure nothing has changed. Blank text clears the rules, so that every version can be
+    /// put back.
+    fn save(&self, bytes: Vec<u8>, expected: Option<Version>) -> StoreFuture<'_, Version>;
+
+    /// The versions that saves replaced, newest first, [`HISTORY_LENGTH`] at most.
+    fn history(&self) -> StoreFuture<'_, Vec<Revision>>;
+
+    /// An earlier version, byte for byte.
+    fn revision(&self, number: u64) -> StoreFuture<'_, Vec<u8>>;
+}
+
+/// Stands for stored bytes, as an ETag does: equal bytes have equal versions, in every process.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Version(String);
+
+impl Version {
+    /// The version of these bytes.
+    pub fn of(bytes: &[u8]) -> Self {
+        let mut hasher = SipHasher13::new();
+        hasher.write(bytes);
+        Self(format!("{:032x}", hasher.finish128().as_u128()))
+    }
+
+    /// A version that a client sent back. Text that no store gave matches nothing.
+    pub fn from_text(text: impl Into<String>) -> Self {
+        Self(text.into())
+    }
+
+    /// Hexadecimal digits, without an ETag's quotes.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// What a store holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stored {
+    /// The text, exactly as stored.
+    pub bytes: Vec<u8>,
+    /// What to pass to [`Store::save`].
+    pub version: Version,
+    /// The rules in the text, or why it is refused.
+    pub rules: Result<sentinel_core::Rules, Problem>,
+    /// The syntax in which to write the next version.
+    pub syntax: Syntax,
+    /// Whether the text has comments, which rules written anew would lose.
+    pub has_comments: bool,
+    /// Why it cannot be saved to, if it cannot.
+    pub read_only: Option<String>,
+}
+
+impl Stored {
+    /// Looks at stored bytes. `syntax` is used when they are blank or do not show theirs.
+    pub fn new(bytes: Vec<u8>, reader: &Reader, syntax: Syntax) -> Self {
+        let document = text::decode(&bytes).and_then(|text| tree::parse(&text)).unwrap_or_default();
+        let file = reader.read(&bytes);
+        let dialect = file.as_ref().map_or(Dialect::Native, crate::RuleFile::dialect);
+        Self {
+            version: Version::of(&bytes),
+            syntax: document.syntax.filter(|_| !document.roots.is_empty()).unwrap_or(syntax),
+            has_comments: document.has_comments,
+            read_only: (dialect != Dialect::Native).then(|| {
+                format!("it is in the format of {dialect}; `sentinel convert` turns it into ours")
+            }),
+            rules: file.map(crate::RuleFile::into_rules),
+            bytes,
+        }
+    }
+}
+
+/// An earlier version in a store's history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Revision {
+    /// Rises with each save, and is never used again.
+    pub number: u64,
+    /// When a save replaced it.
+    pub replaced_at: SystemTime,
+}
+
+/// Why a store did nothing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum StoreError {
+    /// What is stored is not the version that was expected.
+    Conflict,
+    /// The bytes are not a valid rule file.
+    Invalid(Problem),
+    /// The store cannot be saved to, and why.
+    ReadOnly(String),
+    /// The history has no such version.
+    NotFound,
+    /// Reading or writing failed, and why.
+    Failed(String),
+}
+
+impl fmt::Display for StoreError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Conflict => f.write_str("the rules have been changed since they were read"),
+            Self::Invalid(problem) => problem.fmt(f),
+            Self::ReadOnly(why) => write!(f, "the rules cannot be saved: {why}"),
+            Self::NotFound => f.write_str("the history has no such version"),
+            Self::Failed(why) => f.write_str(why),
+        }
+    }
+}
+
+impl std::error::Error for StoreError {}
+
+/// Wraps a store for users to pass around.
+pub fn rule_store(store: impl Store) -> RuleStore {
+    RuleStore(Arc::new(store))
+}
+
+/// The workings behind a handle.
+pub fn store_of(handle: &RuleStore) -> &dyn Store {
+    &*handle.0
+}
+
+/// The rules in bytes that are about to be saved.
+///
+/// # Errors
+///
+/// Refuses what is invalid, and another dialect, which would leave the store read-only.
+pub fn rules_to_save(bytes: &[u8]) -> Result<sentinel_core::Rules, StoreError> {
+    let file = crate::read(bytes).map_err(StoreError::Invalid)?;
+    match file.dialect() {
+        Dialect::Native => Ok(file.into_rules()),
+        other => {
+            let message = format!("only our own format is saved, and this is that of {other}");
+            Err(StoreError::Invalid(Problem::new(message)))
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Bytes to text, and text from a file to something safe to print.
+
+use std::borrow::Cow;
+use std::fmt::{self, Write};
+
+use crate::Problem;
+use crate::limits::MAX_BYTES;
+
+const LONGEST_QUOTE: usize = 80;
+
+/// Decodes UTF-8 or UTF-16, without a byte-order mark and with `\n` ending each line.
+pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Problem> {
+    if bytes.len() > MAX_BYTES {
+        return Err(Problem::new(format!("the file is larger than {} MiB", MAX_BYTES >> 20)));
+    }
+    let text = match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
+            return Err(Problem::new("the text is in the UTF-32 encoding; save it as UTF-8"));
+        }
+        // Every syntax opens with ASCII, so a zero byte there gives away UTF-16 that has no mark.
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(bytes, u16::from_le_bytes)?.into(),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(bytes, u16::from_be_bytes)?.into(),
+        _ => Cow::Borrowed(utf8(bytes)?),
+    };
+    if text.contains('\0') {
+        return Err(Problem::new("the file has zero bytes, so it is not UTF-8 or UTF-16 text"));
+    }
+    if text.starts_with('\u{FEFF}') || text.contains('\r') {
+        let unmarked = text.trim_start_matches('\u{FEFF}');
+        return Ok(unmarked.replace("\r\n", "\n").replace('\r', "\n").into());
+    }
+    Ok(text)
+}
+
+fn utf8(bytes: &[u8]) -> Result<&str, Problem> {
+    str::from_utf8(bytes).map_err(|error| {
+        let line = 1 + bytes.iter().take(error.valid_up_to()).filter(|b| **b == b'\n').count();
+        let message = "the text is not UTF-8 or UTF-16 but in another encoding, such as GBK or \
+                       Windows-1252; save it as UTF-8";
+        Problem::new(message).at(line)
+    })
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Problem> {
+    let (pairs, rest) = bytes.as_chunks();
+    let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
+    text.ok()
+        .filter(|_| rest.is_empty())
+        .ok_or_else(|| Problem::new("the text starts as UTF-16, but is damaged or cut short"))
+}
+
+/// Finds the line of a byte offset.
+pub(crate) struct Lines(Vec<usize>);
+
+impl Lines {
+    pub(crate) fn of(text: &str) -> Self {
+        Self(text.match_indices('\n').map(|(offset, _)| offset).collect())
+    }
+
+    pub(crate) fn at(&self, offset: usize) -> usize {
+        1 + self.0.partition_point(|end| *end < offset)
+    }
+}
+
+/// As much of a text as a message should quote.
+pub(crate) fn clipped(text: &str) -> Cow<'_, str> {
+    match text.char_indices().nth(LONGEST_QUOTE) {
+        Some((end, _)) => format!("{}...", &text[..end]).into(),
+        None => text.into(),
+    }
+}
+
+/// Prints text with whatever could steer a terminal or forge a log line escaped.
+#[derive(Clone, Copy, Debug)]
+pub struct Printable<'a>(pub &'a str);
+
+impl fmt::Display for Printable<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|c| {
+            if is_invisible(c) { write!(f, "{}", c.escape_default()) } else { f.write_char(c) }
+        })
+    }
+}
+
+/// Controls, line separators, direction overrides and non-characters.
+pub(crate) fn is_invisible(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+        || matches!(c, '\u{FEFF}' | '\u{FFFE}' | '\u{FFFF}')
+}
