@@ -1,6 +1,24 @@
 //! What only this project's own crates need. Nothing here is covered by the compatibility promise.
 
+pub use crate::api::{glob_matches, normalise_path};
+pub use crate::engine::{
+    Applies, Kinds, Layered, MetResource, MetRule, WeakSentinel, enter_request, explain,
+    resume_within, set_reading,
+};
+pub use crate::machine::{MachineReader, Reading};
+pub use crate::request::{
+    Attribute, Buffer, DEFAULT_IPV6_PREFIX, PlainRequest, Request, Value, at_position,
+    client_network, cookie_value, query_value,
+};
 pub use crate::rule::duration::{format_duration, parse_duration};
+
+/// What `sentinel-redis` implements.
+pub mod fleet {
+    pub use crate::engine::attach_fleet;
+    pub use crate::fleet::{
+        Answer, Awaited, Fleet, Grant, Method, Promise, Question, Reply, SharedRule, promise,
+    };
+}
 
 /// Rules as plain data, field for field as a rule file spells them.
 pub mod fields {

@@ -1,14 +1,65 @@
-//! The engine of Sentinel for tower.
+//! The engine of Sentinel for tower: rate limits, queues, bulkheads and circuit breakers, with
+//! their statistics.
+//!
+//! It knows no HTTP and no async runtime, and never sleeps. For axum, tonic or any other tower
+//! service, use `sentinel-tower`, which re-exports everything here.
+//!
+//! ```
+//! use sentinel_core::{Decision, FlowRule, Rules, Sentinel};
+//!
+//! let sentinel = Sentinel::new(Rules::new().with(FlowRule::per_second("report", 10)))?;
+//!
+//! let mut decision = sentinel.enter("report");
+//! let entry = loop {
+//!     match decision {
+//!         Decision::Admitted(entry) => break entry,
+//!         Decision::Blocked(blocked) => return Err(blocked.into()),
+//!         Decision::Wait(ticket) => {
+//!             std::thread::sleep(ticket.delay());
+//!             decision = ticket.resume();
+//!         }
+//!     }
+//! };
+//! // Do the work, then say how it went.
+//! entry.succeed();
+//!
+//! assert_eq!(sentinel.snapshot().resource("report").unwrap().counts().succeeded(), 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![forbid(unsafe_code)]
 
+mod api;
+mod call;
+mod check;
+mod clock;
+mod engine;
+mod event;
+mod fleet;
+mod hash;
 #[doc(hidden)]
 pub mod internal;
+mod machine;
+mod meter;
 mod pattern;
+mod request;
 mod rule;
+mod stats;
+mod sync;
 
+pub use call::Call;
+pub use clock::{Clock, ManualClock};
+pub use engine::{
+    Blocked, Decision, Entry, OVERFLOW, Quota, RuleSource, Sentinel, SentinelBuilder, SourceStatus,
+    Ticket,
+};
+pub use event::{BreakerState, Event, Subscription};
 pub use rule::{
     ApiGroup, Arg, AuthorityRule, Cluster, DegradeRule, FlowRule, GatewayKey, GatewayRule,
     GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, PathPattern, Resource,
     Rule, RuleError, RuleKind, Rules, Scope, SystemRule, Threshold,
+};
+pub use stats::{
+    BreakerStats, CallerStats, Counts, FleetStatus, KeyStats, ResourceStats, Role, RuleStats,
+    Snapshot,
 };

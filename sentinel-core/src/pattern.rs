@@ -1,19 +1,24 @@
 //! Regexes that must match the whole of a text.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use regex_automata::meta;
 use regex_syntax::hir::{Hir, HirKind, Look};
+
+use crate::rule::validate::Invalid;
 
 /// Keeps one rule from taking a great deal of memory.
 const MAX_COMPILED_BYTES: usize = 2 << 20;
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Pattern {
     regex: meta::Regex,
     prefix: Box<[u8]>,
 }
 
 impl Pattern {
-    pub(crate) fn new(source: &str) -> Result<Self, String> {
+    fn new(source: &str) -> Result<Self, String> {
         let parsed = regex_syntax::parse(source).map_err(|error| match error {
             regex_syntax::Error::Parse(error) => not_a_regex(error.kind()),
             regex_syntax::Error::Translate(error) => not_a_regex(error.kind()),
@@ -36,6 +41,37 @@ impl Pattern {
     /// Bytes that every matching text starts with.
     pub(crate) fn prefix(&self) -> &[u8] {
         &self.prefix
+    }
+}
+
+/// The regexes of one set of rules, each compiled once.
+#[derive(Debug, Default)]
+pub(crate) struct Patterns {
+    used: HashMap<Box<str>, Arc<Pattern>>,
+    spare: HashMap<Box<str>, Arc<Pattern>>,
+}
+
+impl Patterns {
+    /// Starts on the next version of the rules, which will mostly need the same regexes.
+    pub(crate) fn for_reload(&self) -> Self {
+        Self { used: HashMap::new(), spare: self.used.clone() }
+    }
+
+    pub(crate) fn forget_spare(&mut self) {
+        self.spare = HashMap::new();
+    }
+
+    pub(crate) fn compile(
+        &mut self,
+        field: &'static str,
+        source: &str,
+    ) -> Result<Arc<Pattern>, Invalid> {
+        let pattern = match self.used.get(source).or_else(|| self.spare.get(source)) {
+            Some(pattern) => pattern.clone(),
+            None => Arc::new(Pattern::new(source).map_err(|problem| Invalid::new(field, problem))?),
+        };
+        self.used.insert(source.into(), pattern.clone());
+        Ok(pattern)
     }
 }
 

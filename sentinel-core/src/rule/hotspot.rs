@@ -162,6 +162,13 @@ impl HotspotFields {
         self.resource.check()?;
         if let Arg::Name(name) = &self.arg {
             validate::not_blank("arg", Some(name))?;
+            // A rule file could not tell it from a position.
+            let is_word = name.trim().parse::<i64>().is_err();
+            validate::require(
+                is_word,
+                "arg",
+                "is a number in quotes: give a position as a number",
+            )?;
         }
         self.allowance().check()
     }

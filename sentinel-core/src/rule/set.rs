@@ -3,12 +3,11 @@
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::validate::Invalid;
 use super::{
     ApiGroup, AuthorityRule, DegradeRule, FlowRule, GatewayRule, HotspotRule, IsolationRule, Rule,
     RuleError, SystemRule,
 };
-use crate::pattern::Pattern;
+use crate::pattern::Patterns;
 
 const FORMAT_VERSION: u64 = 1;
 const SECTIONS: [&str; 8] =
@@ -77,10 +76,9 @@ impl Rules {
     ///
     /// Names the first invalid rule and its field.
     pub fn validate(&self) -> Result<(), RuleError> {
+        let mut patterns = Patterns::default();
         self.numbered().try_for_each(|(index, rule)| {
-            let compiles = |(field, regex): (&'static str, &str)| {
-                Pattern::new(regex).map(drop).map_err(|problem| Invalid::new(field, problem))
-            };
+            let compiles = |(field, regex)| patterns.compile(field, regex).map(drop);
             rule.check_fields()
                 .and_then(|()| rule.regexes().into_iter().try_for_each(compiles))
                 .map_err(|invalid| RuleError::new(rule, index, invalid))

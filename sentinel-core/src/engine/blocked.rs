@@ -1,0 +1,101 @@
+//! A refusal.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::lane::Lane;
+use crate::check::Check;
+use crate::clock::Nanos;
+use crate::{Rule, RuleKind};
+
+/// Why a call was refused. The call has spent nothing.
+#[derive(Clone)]
+pub struct Blocked {
+    pub(super) lane: Arc<Lane>,
+    pub(super) check: u32,
+    pub(super) retry_after: Option<Nanos>,
+    pub(super) limit: Option<u64>,
+}
+
+impl Blocked {
+    fn check(&self) -> &Check {
+        &self.lane.plan.checks[self.check as usize]
+    }
+
+    /// The kind of rule that refused it.
+    pub fn kind(&self) -> RuleKind {
+        self.check().kind
+    }
+
+    /// The resource or API group that refused it, or [`OVERFLOW`](crate::OVERFLOW) for a
+    /// resource that is not tracked.
+    pub fn resource(&self) -> &str {
+        &self.lane.resource.name
+    }
+
+    /// The rule that refused it.
+    pub fn rule(&self) -> &Rule {
+        &self.check().active.rule
+    }
+
+    /// How long after the refusal this rule would pass the same call, given no other traffic.
+    ///
+    /// `None` when nobody can know, as for a limit on concurrency, or when it never would.
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.retry_after.map(Duration::from_nanos)
+    }
+
+    /// The quota that was used up, if a local window or token bucket refused the call.
+    pub fn quota(&self) -> Option<Quota> {
+        Some(Quota { limit: self.limit?, remaining: 0, reset: self.retry_after()? })
+    }
+}
+
+impl fmt::Display for Blocked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} was blocked by {} rule ", self.resource(), self.kind())?;
+        match self.rule().id() {
+            Some(id) => write!(f, "{id:?}"),
+            None => write!(f, "{}", self.check().active.index + 1),
+        }
+    }
+}
+
+impl fmt::Debug for Blocked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Blocked")
+            .field("kind", &self.kind())
+            .field("resource", &self.resource())
+            .field("rule", self.rule())
+            .field("retry_after", &self.retry_after())
+            .finish()
+    }
+}
+
+impl std::error::Error for Blocked {}
+
+/// How much of a rate limit is left.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Quota {
+    pub(super) limit: u64,
+    pub(super) remaining: u64,
+    pub(super) reset: Duration,
+}
+
+impl Quota {
+    /// The most that the window or bucket allows at once, burst included.
+    pub fn limit(&self) -> u64 {
+        self.limit
+    }
+
+    /// What is left of it.
+    pub fn remaining(&self) -> u64 {
+        self.remaining
+    }
+
+    /// The time until more is available.
+    pub fn reset(&self) -> Duration {
+        self.reset
+    }
+}

@@ -1,0 +1,81 @@
+//! An engine's settings.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::Sentinel;
+use super::registry::Registry;
+use super::sentinel::Engine;
+use super::services::Services;
+use crate::clock::EngineClock;
+use crate::{Clock, RuleError, Rules};
+
+/// Sets the clock and the bounds of a [`Sentinel`].
+#[must_use]
+pub struct SentinelBuilder {
+    clock: Option<Box<dyn Clock>>,
+    max_resources: usize,
+    max_callers: usize,
+}
+
+impl Default for SentinelBuilder {
+    fn default() -> Self {
+        Self { clock: None, max_resources: 10_000, max_callers: 10_000 }
+    }
+}
+
+impl SentinelBuilder {
+    /// Uses this clock instead of the machine's.
+    pub fn clock(mut self, clock: impl Clock) -> Self {
+        self.clock = Some(Box::new(clock));
+        self
+    }
+
+    /// How many resources are tracked; 10,000 by default. One that a rule names always is.
+    ///
+    /// The rest share the resource [`OVERFLOW`](crate::OVERFLOW), where system rules and the regex
+    /// rules that match them still apply. To make room, a resource is dropped once it has been idle
+    /// for a minute and its rules have nothing left to remember.
+    pub fn max_resources(mut self, resources: usize) -> Self {
+        self.max_resources = resources;
+        self
+    }
+
+    /// How many combinations of resource, origin and entrance have statistics of their own; 10,000
+    /// by default, and 256 at one resource. Rules are not affected.
+    pub fn max_callers(mut self, callers: usize) -> Self {
+        self.max_callers = callers;
+        self
+    }
+
+    /// Makes the engine and loads `rules`.
+    ///
+    /// # Errors
+    ///
+    /// Names the first invalid rule and its field.
+    pub fn build(self, rules: Rules) -> Result<Sentinel, RuleError> {
+        let sentinel = self.build_empty();
+        if !rules.is_empty() {
+            sentinel.load(rules)?;
+        }
+        Ok(sentinel)
+    }
+
+    pub(super) fn build_empty(self) -> Sentinel {
+        let services =
+            Services::new(self.clock.map_or_else(EngineClock::machine, EngineClock::Custom));
+        Sentinel(Arc::new(Engine::new(
+            services,
+            Registry::new(self.max_resources, self.max_callers),
+        )))
+    }
+}
+
+impl fmt::Debug for SentinelBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SentinelBuilder")
+            .field("max_resources", &self.max_resources)
+            .field("max_callers", &self.max_callers)
+            .finish_non_exhaustive()
+    }
+}

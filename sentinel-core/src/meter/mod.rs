@@ -1,0 +1,16 @@
+//! The counting itself. A meter knows no rule, resource or clock: it is told the time and the limit.
+
+pub(crate) mod breaker;
+mod breaker_state;
+pub(crate) mod bucket;
+pub(crate) mod grid;
+pub(crate) mod key;
+pub(crate) mod latency;
+#[cfg(all(test, sentinel_loom))]
+mod models;
+pub(crate) mod pacer;
+pub(crate) mod places;
+pub(crate) mod table;
+pub(crate) mod warm_up;
+pub(crate) mod window;
+pub(crate) mod word;

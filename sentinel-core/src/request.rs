@@ -1,0 +1,189 @@
+//! How gateway and hotspot rules read a request, without the engine knowing HTTP.
+
+use std::io::Write;
+use std::net::IpAddr;
+
+use smallvec::SmallVec;
+
+/// Room for a decoded value that spares nearly all of them an allocation.
+pub type Buffer = SmallVec<[u8; 64]>;
+
+/// Something that a rule reads from a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Attribute<'a> {
+    /// An argument by position; a negative one counts from the end.
+    Position(i32),
+    /// An argument by name.
+    Named(&'a str),
+    /// The client's address.
+    Ip,
+    /// The host, in lower case.
+    Host,
+    /// The first header of this name, which is given in lower case.
+    Header(&'a str),
+    /// The first query parameter of this name, decoded.
+    Query(&'a str),
+    /// The first cookie of this name.
+    Cookie(&'a str),
+}
+
+/// The value of an [`Attribute`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Value<'a> {
+    /// Bytes of the request itself.
+    Bytes(&'a [u8]),
+    /// Bytes that had to be made.
+    Owned(Buffer),
+    /// An address, which is not spelled out unless a rule needs its text.
+    Ip(IpAddr),
+}
+
+impl<'a> Value<'a> {
+    /// `bytes` in lower case.
+    pub fn lowercase(bytes: &'a [u8]) -> Self {
+        if bytes.iter().any(u8::is_ascii_uppercase) {
+            Self::Owned(bytes.iter().map(u8::to_ascii_lowercase).collect())
+        } else {
+            Self::Bytes(bytes)
+        }
+    }
+
+    /// A value that takes over `text`.
+    pub fn from_string(text: String) -> Self {
+        Self::Owned(Buffer::from_vec(text.into_bytes()))
+    }
+
+    /// Lends the value's text to `read`.
+    pub fn with_bytes<T>(&self, read: impl FnOnce(&[u8]) -> T) -> T {
+        match self {
+            Self::Bytes(bytes) => read(bytes),
+            Self::Owned(bytes) => read(bytes),
+            Self::Ip(ip) => {
+                let mut text = [0; 48];
+                let mut unused = &mut text[..];
+                let _ = write!(unused, "{ip}");
+                let unused = unused.len();
+                read(&text[..text.len() - unused])
+            }
+        }
+    }
+}
+
+/// A request, which is asked only for what a rule needs.
+pub trait Request {
+    /// The path, without its query.
+    fn path(&self) -> &str;
+
+    /// An attribute's value, if the request has it.
+    fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>>;
+}
+
+/// The item at a position that may count from the end.
+pub fn at_position<T>(items: &[T], position: i32) -> Option<&T> {
+    let distance = position.unsigned_abs() as usize;
+    items.get(if position < 0 { items.len().checked_sub(distance)? } else { distance })
+}
+
+/// The first parameter of this name in a query, form-decoded. Bytes that are not UTF-8 are kept.
+pub fn query_value<'a>(query: &'a str, name: &str) -> Option<Value<'a>> {
+    query.split('&').find_map(|pair| {
+        let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
+        form_decode(key).with_bytes(|key| key == name.as_bytes()).then(|| form_decode(value))
+    })
+}
+
+fn form_decode(text: &str) -> Value<'_> {
+    if !text.contains(['%', '+']) {
+        return Value::Bytes(text.as_bytes());
+    }
+    let words = text.split('+').map(percent_encoding::percent_decode_str);
+    Value::Owned(words.flat_map(|word| [b' '].into_iter().chain(word)).skip(1).collect())
+}
+
+/// The first cookie of this name in one `Cookie` header, without the quotes that may surround it.
+pub fn cookie_value<'a>(header: &'a [u8], name: &str) -> Option<Value<'a>> {
+    header.split(|byte| *byte == b';').find_map(|pair| {
+        let (key, value) = pair.split_at(pair.iter().position(|byte| *byte == b'=')?);
+        let value = value[1..].trim_ascii();
+        let unquoted = value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\""));
+        (key.trim_ascii() == name.as_bytes()).then(|| Value::Bytes(unquoted.unwrap_or(value)))
+    })
+}
+
+/// A request given as text, for replays and trials. Its query parameters are its named arguments.
+#[derive(Clone, Debug, Default)]
+pub struct PlainRequest {
+    /// The path, with its query.
+    pub target: String,
+    /// The client's address. IPv6 is counted by /64, as the layers do by default.
+    pub ip: Option<IpAddr>,
+    /// Names, in any case, and values. `host` and `cookie` go here.
+    pub headers: Vec<(String, String)>,
+}
+
+impl PlainRequest {
+    fn headers(&self, name: &str) -> impl Iterator<Item = &[u8]> {
+        let named = self.headers.iter().filter(move |(key, _)| key.eq_ignore_ascii_case(name));
+        named.map(|(_, value)| value.as_bytes())
+    }
+}
+
+impl Request for PlainRequest {
+    fn path(&self) -> &str {
+        self.target.split('?').next().unwrap_or_default()
+    }
+
+    fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
+        match attribute {
+            Attribute::Position(_) => None,
+            Attribute::Ip => self.ip.map(|ip| Value::Ip(client_network(ip, DEFAULT_IPV6_PREFIX))),
+            Attribute::Host => self.headers("host").next().map(Value::lowercase),
+            Attribute::Header(name) => self.headers(name).next().map(Value::Bytes),
+            Attribute::Named(name) | Attribute::Query(name) => {
+                query_value(self.target.split_once('?')?.1, name)
+            }
+            Attribute::Cookie(name) => {
+                self.headers("cookie").find_map(|line| cookie_value(line, name))
+            }
+        }
+    }
+}
+
+/// One subscriber usually holds a whole /64.
+pub const DEFAULT_IPV6_PREFIX: u8 = 64;
+
+/// The address that a client is counted by: IPv4 whole, mapped or not, and IPv6 by its network.
+#[inline]
+pub fn client_network(ip: IpAddr, ipv6_prefix: u8) -> IpAddr {
+    match ip.to_canonical() {
+        IpAddr::V6(ip) => {
+            let host = u128::MAX.checked_shr(ipv6_prefix.into()).unwrap_or(0);
+            IpAddr::V6((ip.to_bits() & !host).into())
+        }
+        ip => ip,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bytes(value: Option<Value<'_>>) -> Option<Vec<u8>> {
+        value.map(|value| value.with_bytes(<[u8]>::to_vec))
+    }
+
+    #[test]
+    fn query_values_are_decoded_and_keep_bytes_that_are_not_utf8() {
+        let query = "a&%62=+x%2B%ff+&b=2";
+        assert_eq!(bytes(query_value(query, "a")).unwrap(), b"");
+        assert_eq!(bytes(query_value(query, "b")).unwrap(), b" x+\xff ");
+        assert_eq!(query_value(query, "c"), None);
+    }
+
+    #[test]
+    fn a_cookie_is_found_by_its_whole_name() {
+        let header = b"xid=1; flag; id = \"a=b\" ;id=3";
+        assert_eq!(bytes(cookie_value(header, "id")).unwrap(), b"a=b");
+        assert_eq!(cookie_value(header, "flag"), None);
+    }
+}
