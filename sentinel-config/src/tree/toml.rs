@@ -3,7 +3,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Document, Entry, Node, Value, deeper, hashes};
+use super::{Document, Entry, Node, Value, deeper, hashes, too_deep};
 use crate::text::{Lines, clipped};
 use crate::{Problem, Syntax};
 
@@ -11,6 +11,9 @@ pub(super) fn parse(text: &str) -> Result<Document, Problem> {
     let lines = Lines::of(text);
     let table = DeTable::parse(text).map_err(|error| {
         let span = error.span().unwrap_or_default();
+        if error.message().contains("recursion") {
+            return too_deep(lines.at(span.start));
+        }
         let near = text.get(span.clone()).filter(|near| !near.is_empty());
         let near = near.map(|near| format!(" at `{}`", clipped(near))).unwrap_or_default();
         Problem::new(format!("not valid TOML{near}: {}", error.message())).at(lines.at(span.start))

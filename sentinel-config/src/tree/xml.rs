@@ -100,7 +100,11 @@ impl Open {
         let rules: Vec<_> =
             self.children.iter().filter(|child| child.node.map().is_some()).collect();
         let is_lone_rule = has_fields && rules.iter().all(|child| &*child.key == "paramItem");
-        if is_lone_rule || !self.text.trim().is_empty() {
+        // `<Rules/>` clears a live source's rules, which an empty `<html>` page must not.
+        let name = self.name.to_ascii_lowercase();
+        if rules.is_empty() && !has_fields && !name.contains("rule") && !name.contains("list") {
+            document.roots.push(Node { line: self.line, value: Value::Bare(name.into()) });
+        } else if is_lone_rule || !self.text.trim().is_empty() {
             document.element = Some(self.name.clone());
             document.roots.push(self.close(true).node);
         } else {

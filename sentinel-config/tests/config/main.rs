@@ -1,0 +1,11 @@
+//! `sentinel-config` as its users see it.
+
+mod describe;
+mod go;
+mod java;
+mod java_out;
+mod native;
+mod properties;
+mod saved_forms;
+mod strategies;
+mod support;
