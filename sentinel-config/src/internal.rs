@@ -1,5 +1,7 @@
 //! What only this project's own crates need. Nothing here is covered by the compatibility promise.
 
+pub use crate::live::Feed;
+pub use crate::store::memory::memory_store;
 pub use crate::store::{
     HISTORY_LENGTH, Revision, Store, StoreError, StoreFuture, Stored, Version, rule_store,
     rules_to_save, store_of,

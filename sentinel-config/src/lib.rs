@@ -1,4 +1,16 @@
-//! Rule files for Sentinel for tower.
+//! Rule files and live reload for Sentinel for tower.
+//!
+//! ```no_run
+//! let sentinel = sentinel_core::Sentinel::default();
+//! sentinel_config::watch_file(&sentinel, "rules.yaml")?;
+//! # Ok::<(), sentinel_config::Problem>(())
+//! ```
+//!
+//! - [`read`], [`read_file`] and [`Reader`] take our format as YAML, JSON or TOML, and the files of
+//!   Java Sentinel, sentinel-golang, sentinel-rust and ShenYu. They tell which from the content.
+//! - [`write()`] and [`write_java`] write rules, and [`describe`] says one in plain words.
+//! - [`watch_file`], [`follow`] and, with the feature `url`, `poll_url` keep an engine's rules up
+//!   to date. Each is a source of its own, and any number can be attached.
 
 #![forbid(unsafe_code)]
 
@@ -8,6 +20,7 @@ mod findings;
 #[doc(hidden)]
 pub mod internal;
 mod limits;
+mod live;
 mod native;
 mod problem;
 mod reader;
@@ -19,6 +32,9 @@ mod write;
 
 pub use describe::describe;
 pub use dialect::Dialect;
+#[cfg(feature = "url")]
+pub use live::{PolledUrl, UrlPoller, poll_url};
+pub use live::{WatchedFile, follow, watch_file};
 pub use problem::Problem;
 pub use reader::{Reader, RuleFile, read, read_file};
 pub use section::Section;

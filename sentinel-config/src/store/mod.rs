@@ -1,5 +1,10 @@
 //! Where edits to rules are kept: what the console saves through.
 
+pub(crate) mod file;
+mod history;
+pub(crate) mod memory;
+mod staged;
+
 use std::fmt;
 use std::future::Future;
 use std::hash::Hasher;
@@ -23,7 +28,7 @@ pub struct RuleStore(pub(crate) Arc<dyn Store>);
 /// What a [`Store`] answers with.
 pub type StoreFuture<'a, T> = Pin<Box<dyn Future<Output = Result<T, StoreError>> + Send + 'a>>;
 
-/// The workings of a [`RuleStore`]. Its futures run on any executor and never block it.
+/// The workings of a [`RuleStore`]. Its futures run on any executor, and never wait for I/O on it.
 pub trait Store: fmt::Debug + Send + Sync + 'static {
     /// The name of the engine's source that this store feeds.
     fn source(&self) -> &str;

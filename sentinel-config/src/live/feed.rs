@@ -1,0 +1,98 @@
+//! What every live source does with the bytes that it gets.
+
+use sentinel_core::internal::WeakSentinel;
+use sentinel_core::{RuleSource, Rules, Sentinel};
+
+use crate::store::Version;
+use crate::{Problem, Reader};
+
+/// Feeds one source of an engine, which it does not keep alive.
+#[derive(Debug)]
+pub struct Feed {
+    engine: WeakSentinel,
+    name: String,
+    reader: Reader,
+    /// The latest bytes and what came of them, so that the same are not read and logged again.
+    latest: Option<(Version, Result<Option<String>, Problem>)>,
+}
+
+impl Feed {
+    /// Feeds the source `name`, which is also what messages call the text.
+    pub fn new(sentinel: &Sentinel, name: &str, reader: Reader) -> Self {
+        let engine = WeakSentinel::new(sentinel);
+        Self { engine, name: name.to_owned(), reader: reader.name(name), latest: None }
+    }
+
+    /// The engine's source, unless the engine has been dropped.
+    pub fn source(&self) -> Option<RuleSource> {
+        self.engine.upgrade().map(|sentinel| sentinel.source(&self.name))
+    }
+
+    /// Puts the rules in `bytes` in force, and leaves the engine untouched if they are bad.
+    ///
+    /// # Errors
+    ///
+    /// When the text is refused, has only skipped rules, or is blank while rules are in force.
+    pub fn apply(&mut self, bytes: &[u8]) -> Result<(), Problem> {
+        let version = Version::of(bytes);
+        let outcome = match self.latest.take() {
+            Some((latest, outcome)) if latest == version => outcome,
+            _ => self.read_and_load(bytes),
+        };
+        self.latest = Some((version, outcome.clone()));
+        match (outcome?, self.source()) {
+            (Some(skipped), Some(source)) => source.report_problem(skipped),
+            (None, Some(source)) => source.report_healthy(),
+            (_, None) => {}
+        }
+        Ok(())
+    }
+
+    /// Like [`apply`](Self::apply), with an error going to the source's status and the log.
+    pub fn offer(&mut self, bytes: &[u8]) {
+        if let Err(problem) = self.apply(bytes) {
+            self.fail(problem);
+        }
+    }
+
+    /// Says in the source's status and the log that it cannot be read. Its rules stay in force.
+    pub fn fail(&self, problem: impl std::fmt::Display) {
+        if let Some(source) = self.source() {
+            source.report_problem(problem);
+        }
+    }
+
+    /// Puts rules in force that a store is saving.
+    ///
+    /// # Errors
+    ///
+    /// When the engine refuses them.
+    pub fn load(&mut self, rules: Rules) -> Result<(), Problem> {
+        self.latest = None;
+        let loaded = self.source().map_or(Ok(()), |source| source.load(rules));
+        loaded.map_err(|error| self.reader.named(Problem::new(error.to_string())))
+    }
+
+    /// Says which rules were skipped, if any were.
+    fn read_and_load(&mut self, bytes: &[u8]) -> Result<Option<String>, Problem> {
+        let file = self.reader.read(bytes)?;
+        if file.is_blank() && self.source().is_some_and(|source| source.status().rule_count() > 0) {
+            let message = "is blank; to clear its rules, write {} or []";
+            return Err(self.reader.named(Problem::new(message)));
+        }
+        if let (true, Some(first)) = (file.rules().is_empty(), file.skipped().first()) {
+            return Err(first.clone());
+        }
+        for warning in file.warnings() {
+            tracing::warn!(source = self.name, %warning, "a rule may not do what was meant");
+        }
+        for problem in file.skipped() {
+            tracing::warn!(source = self.name, %problem, "a rule is skipped");
+        }
+        let count = file.skipped().len();
+        let skipped = file.skipped().first().map(|first| {
+            format!("loaded, but with {count} of its rules skipped; the first is {first}")
+        });
+        self.load(file.into_rules()).map(|()| skipped)
+    }
+}

@@ -1,0 +1,53 @@
+//! The thread behind a live source. It ends with the engine, or when told to.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread;
+use std::time::Duration;
+
+use sentinel_core::Sentinel;
+use sentinel_core::internal::WeakSentinel;
+
+use crate::Problem;
+
+/// The longest sleep between looks at whether to end.
+const NAP: Duration = Duration::from_millis(200);
+
+/// Dropping it leaves the thread running.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Worker {
+    is_stopped: Arc<AtomicBool>,
+}
+
+impl Worker {
+    /// Runs `step` after `pause`, and again after each pause that it returns.
+    pub(super) fn start(
+        &self,
+        sentinel: &Sentinel,
+        mut pause: Duration,
+        mut step: impl FnMut() -> Duration + Send + 'static,
+    ) -> Result<(), Problem> {
+        let (worker, engine) = (self.clone(), WeakSentinel::new(sentinel));
+        let run = move || {
+            while !worker.is_stopped() && engine.upgrade().is_some() {
+                if pause.is_zero() {
+                    pause = step();
+                } else {
+                    thread::sleep(pause.min(NAP));
+                    pause = pause.saturating_sub(NAP);
+                }
+            }
+        };
+        let spawned = thread::Builder::new().name("sentinel-rules".to_owned()).spawn(run);
+        spawned.map(drop).map_err(|error| Problem::new(format!("cannot start a thread: {error}")))
+    }
+
+    pub(super) fn stop(&self) {
+        self.is_stopped.store(true, SeqCst);
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        self.is_stopped.load(SeqCst)
+    }
+}
