@@ -1,0 +1,167 @@
+//! What the rules did, by resource and by rule.
+
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
+use std::io::{self, Write};
+use std::time::Duration;
+
+use sentinel_config::describe;
+use sentinel_config::internal::Printable;
+use sentinel_core::{Mode, Rule, RuleStats, Rules, Snapshot};
+
+use super::call::RecordedCall;
+use super::simulation::{Observer, Verdict, whole_millis};
+use super::table;
+use crate::failure::counted;
+
+/// A log can have a path of its own on every line. Resources that a rule names are always counted.
+const MAX_RESOURCES: usize = 10_000;
+const LONGEST_RESOURCE: usize = 500;
+/// How many resources that no rule names get a row.
+const UNNAMED_ROWS: usize = 25;
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    admitted: u64,
+    delayed: u64,
+    blocked: u64,
+    longest_wait: Duration,
+}
+
+impl Tally {
+    fn add(&mut self, other: Self) {
+        self.admitted += other.admitted;
+        self.delayed += other.delayed;
+        self.blocked += other.blocked;
+        self.longest_wait = self.longest_wait.max(other.longest_wait);
+    }
+
+    fn calls(self) -> u64 {
+        self.admitted + self.blocked
+    }
+
+    fn row(self, name: &str) -> [String; 7] {
+        let share = 100.0 * self.blocked as f64 / self.calls().max(1) as f64;
+        [
+            Printable(name).to_string(),
+            self.calls().to_string(),
+            self.admitted.to_string(),
+            self.blocked.to_string(),
+            format!("{share:.1}%"),
+            self.delayed.to_string(),
+            if self.delayed == 0 {
+                "-".into()
+            } else {
+                format!("{}ms", whole_millis(self.longest_wait))
+            },
+        ]
+    }
+}
+
+pub(super) struct Report {
+    named: HashSet<String>,
+    resources: HashMap<String, Tally>,
+    others: Tally,
+    first_and_last: Option<(Duration, Duration)>,
+}
+
+impl Observer for Report {
+    fn decided(&mut self, call: &RecordedCall, verdict: Verdict) {
+        let (first, last) = self.first_and_last.unwrap_or((call.at, call.at));
+        self.first_and_last = Some((first.min(call.at), last.max(call.at)));
+        let one = match verdict {
+            Verdict::Blocked(_) => Tally { blocked: 1, ..Tally::default() },
+            Verdict::Admitted { after } => Tally {
+                admitted: 1,
+                delayed: (!after.is_zero()).into(),
+                blocked: 0,
+                longest_wait: after,
+            },
+        };
+        let has_room =
+            self.resources.len() < MAX_RESOURCES && call.resource.len() <= LONGEST_RESOURCE;
+        match self.resources.get_mut(&call.resource) {
+            Some(tally) => tally.add(one),
+            None if has_room || self.named.contains(&call.resource) => {
+                self.resources.insert(call.resource.clone(), one);
+            }
+            None => self.others.add(one),
+        }
+    }
+}
+
+impl Report {
+    pub(super) fn new(rules: &Rules) -> Self {
+        Self {
+            named: rules.iter().filter_map(Rule::resource).map(str::to_owned).collect(),
+            resources: HashMap::new(),
+            others: Tally::default(),
+            first_and_last: None,
+        }
+    }
+
+    pub(super) fn print(&self, snapshot: &Snapshot, out: &mut impl Write) -> io::Result<()> {
+        let mut total = self.others;
+        self.resources.values().for_each(|tally| total.add(*tally));
+        let (first, last) = self.first_and_last.unwrap_or_default();
+        writeln!(
+            out,
+            "{} in {}: {} admitted, {} blocked\n",
+            counted(total.calls(), "call"),
+            length(last - first),
+            total.admitted,
+            total.blocked
+        )?;
+        let heading =
+            ["RESOURCE", "CALLS", "ADMITTED", "BLOCKED", "SHARE", "DELAYED", "LONGEST WAIT"];
+        table::print(heading, &self.resource_rows(), false, out)?;
+        writeln!(out)?;
+        let rules: Vec<_> = snapshot
+            .rules()
+            .iter()
+            .filter(|stats| stats.rule().kind().is_some())
+            .map(rule_row)
+            .collect();
+        table::print(["RULE", "BLOCKED", "WOULD BLOCK", "WHAT IT SAYS"], &rules, true, out)
+    }
+
+    fn resource_rows(&self) -> Vec<[String; 7]> {
+        let mut resources: Vec<_> = self.resources.iter().collect();
+        resources.sort_by_key(|(name, tally)| {
+            (Reverse((tally.blocked, tally.delayed, tally.calls())), *name)
+        });
+        let (mut rows, mut others, mut unnamed) = (Vec::new(), self.others, 0);
+        for (name, tally) in resources {
+            let is_named = self.named.contains(name);
+            unnamed += usize::from(!is_named);
+            if is_named || unnamed <= UNNAMED_ROWS {
+                rows.push(tally.row(name));
+            } else {
+                others.add(*tally);
+            }
+        }
+        rows.extend((others.calls() > 0).then(|| others.row("(all others)")));
+        rows
+    }
+}
+
+fn rule_row(stats: &RuleStats) -> [String; 4] {
+    let rule = stats.rule();
+    let id = rule.id().map(|id| format!(" ({})", Printable(id))).unwrap_or_default();
+    let is_unmet = !stats.was_checked() && rule.mode() != Mode::Off;
+    let would_block = rule.mode() == Mode::Observe || stats.would_refuse() > 0;
+    [
+        format!("{} {}{id}", rule.section(), stats.index() + 1),
+        stats.refused().to_string(),
+        if would_block { stats.would_refuse().to_string() } else { "-".into() },
+        format!("{}{}", describe(rule), if is_unmet { " [met no call]" } else { "" }),
+    ]
+}
+
+fn length(time: Duration) -> String {
+    match time.as_secs() {
+        ..60 => format!("{:.1}s", time.as_secs_f64()),
+        seconds @ 60..3600 => format!("{}m {}s", seconds / 60, seconds % 60),
+        seconds => format!("{}h {}m", seconds / 3600, seconds / 60 % 60),
+    }
+}

@@ -1,0 +1,123 @@
+//! Runs calls through the real engine on a clock that jumps from one event to the next.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use sentinel_core::internal::{Kinds, Reading, Request, enter_request, set_reading};
+use sentinel_core::{
+    Call, Decision, Entry, ManualClock, RuleError, RuleKind, Rules, Sentinel, Snapshot, Ticket,
+};
+
+use super::call::{Line, RecordedCall};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Verdict {
+    Admitted { after: Duration },
+    Blocked(RuleKind),
+}
+
+/// Told of each call's verdict, in the order in which they fall.
+pub(super) trait Observer {
+    fn decided(&mut self, call: &RecordedCall, verdict: Verdict);
+}
+
+enum Pending {
+    Waking(Ticket, Box<RecordedCall>),
+    Ending { entry: Entry, fails: bool },
+}
+
+pub(super) struct Simulation {
+    sentinel: Sentinel,
+    clock: ManualClock,
+    reading: Reading,
+    /// By time, and then by the call's number.
+    pending: BTreeMap<(Duration, u64), Pending>,
+}
+
+impl Simulation {
+    pub(super) fn new(rules: Rules) -> Result<Self, RuleError> {
+        let clock = ManualClock::new();
+        let sentinel = Sentinel::builder().clock(clock.clone()).build(Rules::new())?;
+        // Before the rules, so that this machine is never sampled.
+        set_reading(&sentinel, Reading::default());
+        sentinel.load(rules)?;
+        Ok(Self { sentinel, clock, reading: Reading::default(), pending: BTreeMap::new() })
+    }
+
+    pub(super) fn play(&mut self, line: Line, observer: &mut impl Observer) {
+        match line {
+            Line::Readings { at, load, cpu } => {
+                self.run_until(at, observer);
+                self.reading =
+                    Reading { load: load.or(self.reading.load), cpu: cpu.or(self.reading.cpu) };
+                set_reading(&self.sentinel, self.reading);
+            }
+            Line::Call(call) => {
+                self.run_until(call.at, observer);
+                self.clock.set(call.at);
+                let decision = self.enter(&call);
+                self.follow(decision, call.at, call, observer);
+            }
+        }
+    }
+
+    pub(super) fn finish(mut self, observer: &mut impl Observer) -> Snapshot {
+        self.run_until(Duration::MAX, observer);
+        self.sentinel.snapshot()
+    }
+
+    fn run_until(&mut self, until: Duration, observer: &mut impl Observer) {
+        while let Some(next) = self.pending.first_entry().filter(|next| next.key().0 <= until) {
+            let ((now, _), pending) = next.remove_entry();
+            self.clock.set(now);
+            match pending {
+                Pending::Waking(ticket, call) => self.follow(ticket.resume(), now, call, observer),
+                Pending::Ending { entry, fails: true } => entry.fail(),
+                Pending::Ending { entry, fails: false } => entry.succeed(),
+            }
+        }
+    }
+
+    fn enter(&self, recorded: &RecordedCall) -> Decision {
+        let args: Vec<_> = recorded.args.iter().map(String::as_str).collect();
+        let named: Vec<_> =
+            recorded.named_args.iter().map(|(name, value)| (&**name, &**value)).collect();
+        let direction = if recorded.outbound { Call::outbound } else { Call::inbound };
+        let call = direction(&recorded.resource)
+            .weight(recorded.weight)
+            .prioritized(recorded.prioritized)
+            .origin(&recorded.origin)
+            .entrance(&recorded.entrance)
+            .args(&args)
+            .named_args(&named);
+        let request = recorded.request.as_ref().map(|request| request as &dyn Request);
+        enter_request(&self.sentinel, &call, request, Kinds::ALL, &mut [])
+    }
+
+    fn follow(
+        &mut self,
+        decision: Decision,
+        now: Duration,
+        call: Box<RecordedCall>,
+        observer: &mut impl Observer,
+    ) {
+        match decision {
+            Decision::Blocked(blocked) => observer.decided(&call, Verdict::Blocked(blocked.kind())),
+            Decision::Admitted(entry) => {
+                observer.decided(&call, Verdict::Admitted { after: now - call.at });
+                let ending = Pending::Ending { entry, fails: call.fails };
+                self.pending.insert((now + call.work, call.number), ending);
+            }
+            Decision::Wait(ticket) => {
+                // Timers fire on whole milliseconds.
+                let wakes = Duration::from_millis(whole_millis(now + ticket.delay()));
+                self.pending.insert((wakes, call.number), Pending::Waking(ticket, call));
+            }
+        }
+    }
+}
+
+/// Rounded up.
+pub(super) fn whole_millis(time: Duration) -> u64 {
+    time.as_nanos().div_ceil(1_000_000) as u64
+}

@@ -1,0 +1,8 @@
+//! The `sentinel` command, run as a process.
+
+mod cases;
+mod check;
+mod convert;
+mod replay;
+mod schema;
+mod support;
