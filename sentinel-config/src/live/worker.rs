@@ -51,3 +51,35 @@ impl Worker {
         self.is_stopped.load(SeqCst)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+
+    use super::*;
+
+    /// The thread owns the sender, so the channel closes when it ends.
+    fn sleeping_for_an_hour(sentinel: &Sentinel) -> (Worker, Receiver<()>) {
+        let (worker, (sender, steps)) = (Worker::default(), channel());
+        let step = move || sender.send(()).map_or(NAP, |()| Duration::from_secs(3600));
+        worker.start(sentinel, Duration::ZERO, step).unwrap();
+        steps.recv().unwrap();
+        (worker, steps)
+    }
+
+    fn has_ended(steps: &Receiver<()>) -> bool {
+        steps.recv_timeout(Duration::from_secs(20)) == Err(RecvTimeoutError::Disconnected)
+    }
+
+    #[test]
+    fn the_thread_ends_when_stopped_or_when_the_engine_is_dropped() {
+        let sentinel = Sentinel::default();
+        let (stopped, steps) = sleeping_for_an_hour(&sentinel);
+        stopped.stop();
+        assert!(has_ended(&steps));
+
+        let (_kept, steps) = sleeping_for_an_hour(&sentinel);
+        drop(sentinel);
+        assert!(has_ended(&steps));
+    }
+}

@@ -7,5 +7,9 @@ mod java_out;
 mod native;
 mod properties;
 mod saved_forms;
+mod store;
 mod strategies;
 mod support;
+#[cfg(feature = "url")]
+mod url;
+mod watch;

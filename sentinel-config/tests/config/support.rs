@@ -1,5 +1,7 @@
+use std::time::{Duration, Instant};
+
 use sentinel_config::{Problem, Reader, RuleFile, Section, read};
-use sentinel_core::Rules;
+use sentinel_core::{Rules, Sentinel};
 
 #[track_caller]
 pub(crate) fn rules(text: impl AsRef<[u8]>) -> Rules {
@@ -33,4 +35,30 @@ pub(crate) fn assert_skipped(kind: Section, rule: &str, field: &str) {
 
 pub(crate) fn fields(problems: &[Problem]) -> Vec<&str> {
     problems.iter().filter_map(Problem::field).collect()
+}
+
+/// Polls until `holds`, for much longer than it should take on a busy machine.
+#[track_caller]
+pub(crate) fn eventually(mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(20);
+    while !holds() {
+        assert!(Instant::now() < deadline, "the condition never held");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A rule file that its limit tells apart from others.
+pub(crate) fn limit_of(limit: u32) -> String {
+    format!("flow: [{{ resource: a, limit: {limit} }}]\n")
+}
+
+pub(crate) fn has_limit(sentinel: &Sentinel, limit: u32) -> bool {
+    sentinel.rules() == rules(limit_of(limit))
+}
+
+pub(crate) fn has_problem(sentinel: &Sentinel, words: &str) -> bool {
+    sentinel
+        .sources()
+        .iter()
+        .any(|source| source.problem().is_some_and(|text| text.contains(words)))
 }
