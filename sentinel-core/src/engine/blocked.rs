@@ -13,6 +13,8 @@ use crate::{Rule, RuleKind};
 #[derive(Clone)]
 pub struct Blocked {
     pub(super) lane: Arc<Lane>,
+    /// The call's own resource, if an API group refused it.
+    pub(super) route: Option<Arc<Lane>>,
     pub(super) check: u32,
     pub(super) retry_after: Option<Nanos>,
     pub(super) limit: Option<u64>,
@@ -32,6 +34,12 @@ impl Blocked {
     /// resource that is not tracked.
     pub fn resource(&self) -> &str {
         &self.lane.resource.name
+    }
+
+    /// The resource that was called. It differs from [`resource`](Self::resource) only when an API
+    /// group refused a request on the way to its route.
+    pub fn route(&self) -> &str {
+        &self.route.as_ref().unwrap_or(&self.lane).resource.name
     }
 
     /// The rule that refused it.

@@ -229,7 +229,8 @@ impl Run {
     #[inline(never)]
     fn refuse(&mut self, step: &Step, refused: Refused, now: Nanos) -> Result<(), Blocked> {
         let (at_home, observes) = (self.at_home(), self.observes(step.id));
-        let stage = &mut self.stages[step.id.stage as usize];
+        let (stage, later) = self.stages[step.id.stage as usize..].split_at_mut(1);
+        let stage = &mut stage[0];
         let (lane, check) = (&stage.lane, &stage.lane.plan.checks[step.id.check as usize]);
         if observes {
             check.active.lineage.would_refuse.add_one(lane.slot);
@@ -247,6 +248,7 @@ impl Run {
         );
         Err(Blocked {
             lane: lane.clone(),
+            route: later.last().map(|route| route.lane.clone()),
             check: step.id.check,
             retry_after: refused.retry_at.map(|at| at.saturating_sub(now)),
             // A system rule's limit is the server's own affair, not a client's quota.

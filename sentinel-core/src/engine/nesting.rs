@@ -13,7 +13,7 @@ use super::{Blocked, Decision, Entry, Sentinel, Ticket};
 use crate::check::{Input, Outcome};
 use crate::clock::{Nanos, nanos};
 use crate::request::Request;
-use crate::stats::Counter;
+use crate::stats::{Counter, Role};
 use crate::sync::thread_token;
 use crate::{Call, RuleKind};
 
@@ -138,6 +138,10 @@ pub trait Layered {
     /// Breakers hear of a `failed` head at once.
     fn respond(&mut self, failed: bool);
 
+    /// Whether `blocked` has this call's direction. To an inbound call, the refusal of an outbound
+    /// one is a response like any other.
+    fn is_refused_by(&self, blocked: &Blocked) -> bool;
+
     /// Hands everything back and records a block, because an inner layer refused the call.
     fn refuse(self, blocked: &Blocked);
 }
@@ -170,6 +174,11 @@ impl Layered for Entry {
             let (lane, check) = id.find(&run.stages);
             check.respond(taken, head, &lane.listener(check));
         }
+    }
+
+    fn is_refused_by(&self, blocked: &Blocked) -> bool {
+        let inbound = blocked.lane.caller.name().role != Role::Outbound;
+        self.0.get().is_some_and(|run| run.call.inbound == inbound)
     }
 
     fn refuse(mut self, blocked: &Blocked) {

@@ -86,11 +86,7 @@ impl RuleSource {
     pub fn report_problem(&self, problem: impl std::fmt::Display) {
         let problem = problem.to_string();
         if self.set_problem(Some(problem.clone())).as_ref() != Some(&problem) {
-            tracing::warn!(
-                source = self.status().name(),
-                problem,
-                "rule source failed; its last good rules stay in force"
-            );
+            tracing::warn!(source = self.status().name(), problem, "rule source has a problem");
         }
     }
 

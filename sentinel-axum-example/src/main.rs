@@ -1,0 +1,86 @@
+//! An axum service that Sentinel protects.
+
+#![forbid(unsafe_code)]
+
+mod options;
+mod routes;
+mod rules;
+
+use std::error::Error;
+use std::net::SocketAddr;
+use std::process::ExitCode;
+
+use axum::Json;
+use axum::http::{StatusCode, request::Parts};
+use axum::response::{IntoResponse, Response};
+use clap::Parser;
+use sentinel_tower::{Blocked, Extractor, PerRouteHandler, Sentinel, SentinelLayer};
+use tokio::net::TcpListener;
+
+use crate::options::Options;
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    match serve(Options::parse()).await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn serve(options: Options) -> Result<(), Box<dyn Error>> {
+    let sentinel = Sentinel::default();
+    match &options.rules {
+        Some(path) => drop(sentinel_config::watch_file(&sentinel, path)?),
+        None => sentinel.load(rules::built_in())?,
+    }
+
+    let protection = SentinelLayer::new(&sentinel)
+        .skip_paths(["/healthz"])
+        .origin(Extractor::header("x-caller"))
+        .block_handler(PerRouteHandler::default().route("/orders/{id}", order_refused));
+    let app = routes::router().layer(protection);
+
+    let listener = TcpListener::bind(options.listen)
+        .await
+        .map_err(|error| format!("cannot listen on {}: {error}", options.listen))?;
+    let (address, stop) = (listener.local_addr()?, stop_signal()?);
+    println!("Listening on http://{address}");
+    if options.rules.is_none() {
+        rules::print_things_to_try(address);
+    }
+
+    // The connect info is where rules by IP get the client's address.
+    let service = app.into_make_service_with_connect_info::<SocketAddr>();
+    Ok(axum::serve(listener, service).with_graceful_shutdown(stop).await?)
+}
+
+/// A refusal of our own, for one route. The layer adds `Retry-After`.
+fn order_refused(_: &Parts, blocked: &Blocked) -> Response {
+    let body =
+        serde_json::json!({ "error": "this order is asked for too often", "kind": blocked.kind() });
+    (StatusCode::TOO_MANY_REQUESTS, Json(body)).into_response()
+}
+
+/// Ready on Ctrl-C, or on the SIGTERM that service managers send.
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

@@ -1,0 +1,70 @@
+//! Which responses are failures.
+
+use http::{HeaderMap, HeaderName, StatusCode};
+
+pub(crate) static GRPC_STATUS: HeaderName = HeaderName::from_static("grpc-status");
+
+/// Decides which responses count as failures, for breakers and statistics.
+///
+/// An error from the inner service, a panic and an error in the body always do.
+///
+/// ```
+/// use http::{HeaderMap, StatusCode};
+/// use sentinel_tower::{DegradeLayer, Sentinel};
+///
+/// let layer = DegradeLayer::new(&Sentinel::default()).classifier(|status: StatusCode, _: &HeaderMap| {
+///     status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS
+/// });
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a classifier",
+    note = "a classifier is a closure like `|status: StatusCode, headers: &HeaderMap| -> bool`, with its argument types written out"
+)]
+pub trait Classifier: Send + Sync + 'static {
+    /// Whether the response's head shows a failure.
+    fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool;
+
+    /// Whether the trailers after a good head show a failure. By default, as for [`DefaultClassifier`].
+    fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
+        has_grpc_fault(trailers)
+    }
+}
+
+impl<F: Fn(StatusCode, &HeaderMap) -> bool + Send + Sync + 'static> Classifier for F {
+    fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool {
+        self(status, headers)
+    }
+}
+
+/// A failure is a 5xx status, or the gRPC status UNKNOWN, DEADLINE_EXCEEDED, INTERNAL, UNAVAILABLE
+/// or DATA_LOSS in the headers or the trailers.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct DefaultClassifier;
+
+impl Classifier for DefaultClassifier {
+    #[inline]
+    fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool {
+        status.is_server_error() || has_grpc_fault(headers)
+    }
+}
+
+/// A failure is any status but 2xx, as in Apache ShenYu, or any gRPC status but OK.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NonSuccessClassifier;
+
+impl Classifier for NonSuccessClassifier {
+    fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool {
+        !status.is_success() || self.trailers_failed(headers)
+    }
+
+    fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
+        trailers.get(&GRPC_STATUS).is_some_and(|status| status != "0")
+    }
+}
+
+#[inline]
+fn has_grpc_fault(headers: &HeaderMap) -> bool {
+    let is_fault = |status: &[u8]| matches!(status, b"2" | b"4" | b"13" | b"14" | b"15");
+    !headers.is_empty()
+        && headers.get(&GRPC_STATUS).is_some_and(|status| is_fault(status.as_bytes()))
+}

@@ -1,0 +1,70 @@
+//! Protects a future that is not a tower service.
+
+use std::future::poll_fn;
+use std::pin::pin;
+
+use sentinel_core::internal::{Kinds, enter_request};
+use sentinel_core::{Blocked, Call, Decision, Entry, Sentinel};
+
+use crate::queue::Queued;
+use crate::scope;
+
+/// Runs `work` if the rules of a resource admit it, after any wait that they impose.
+///
+/// An `Err` or a panic counts as a failure, and dropping the future cancels the call. Awaited in a
+/// handler, the call has that request as its entrance.
+///
+/// ```
+/// use sentinel_tower::{Sentinel, guard};
+///
+/// async fn stock(sentinel: &Sentinel) -> Result<u32, Box<dyn std::error::Error>> {
+///     Ok(guard(sentinel, "db.stock", query_stock()).await??)
+/// }
+/// # async fn query_stock() -> std::io::Result<u32> { Ok(7) }
+/// ```
+///
+/// # Errors
+///
+/// The outer error is the refusal, in which case `work` was never polled.
+pub async fn guard<'a, T, E>(
+    sentinel: &Sentinel,
+    call: impl Into<Call<'a>>,
+    work: impl IntoFuture<Output = Result<T, E>>,
+) -> Result<Result<T, E>, Blocked> {
+    let mut entry = Some(enter(sentinel, call).await?);
+    let mut work = pin!(work.into_future());
+    let result = poll_fn(|cx| {
+        let mut polling = FailOnDrop(entry.take());
+        let poll = work.as_mut().poll(cx);
+        entry = polling.0.take();
+        poll
+    })
+    .await;
+    if let Some(entry) = entry {
+        if result.is_ok() { entry.succeed() } else { entry.fail() }
+    }
+    Ok(result)
+}
+
+/// Holds the entry while the work is polled, so that only the work's own panic fails it.
+struct FailOnDrop(Option<Entry>);
+
+impl Drop for FailOnDrop {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(Entry::fail);
+    }
+}
+
+/// Like [`guard`], for a caller that decides the outcome itself: waits until the call is admitted.
+///
+/// # Errors
+///
+/// The refusal.
+pub async fn enter<'a>(sentinel: &Sentinel, call: impl Into<Call<'a>>) -> Result<Entry, Blocked> {
+    let call = call.into();
+    match scope::around(|around| enter_request(sentinel, &call, None, Kinds::ALL, around)) {
+        Decision::Admitted(entry) => Ok(entry),
+        Decision::Wait(ticket) => Queued::new(ticket).await,
+        Decision::Blocked(blocked) => Err(blocked),
+    }
+}

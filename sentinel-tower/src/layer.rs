@@ -1,0 +1,202 @@
+//! The layers. They differ only in which kinds of rule they check.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::HeaderName;
+use http::request::Parts;
+use sentinel_core::internal::Kinds;
+use sentinel_core::{RuleKind, Sentinel};
+
+use crate::read::{self, Naming};
+use crate::refusal::AnyHandler;
+use crate::settings::Settings;
+use crate::{
+    BlockHandler, Classifier, ClientIp, Extractor, FallbackService, NoFallback, SentinelService,
+};
+
+macro_rules! layer {
+    ($(#[$doc:meta])* $name:ident checks $kinds:expr) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug)]
+        #[must_use]
+        pub struct $name<F = NoFallback> {
+            settings: Arc<Settings>,
+            fallback: F,
+        }
+
+        impl $name {
+            /// A layer for inbound requests, with the default naming and refusals.
+            pub fn new(sentinel: &Sentinel) -> Self {
+                Self { settings: Settings::new(sentinel, $kinds), fallback: NoFallback }
+            }
+        }
+
+        impl<S, F: Clone> tower_layer::Layer<S> for $name<F> {
+            type Service = SentinelService<S, F>;
+
+            fn layer(&self, inner: S) -> Self::Service {
+                SentinelService::new(inner, self.settings.clone(), self.fallback.clone())
+            }
+        }
+
+        impl<F> $name<F> {
+            fn set(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+                change(Arc::make_mut(&mut self.settings));
+                self
+            }
+
+            /// Marks a client's layer. A request is then named by its gRPC method or else its URI's
+            /// authority, and meets no system rule and no API group.
+            pub fn outbound(self) -> Self {
+                self.set(|settings| settings.reader.outbound = true)
+            }
+
+            /// Gives every request this resource name, which is also its route for gateway rules.
+            ///
+            /// By default an inbound request is named by axum's matched route, by its gRPC method,
+            /// or else by its path.
+            pub fn resource(self, name: impl Into<String>) -> Self {
+                self.set(|settings| settings.reader.naming = Naming::Fixed(name.into()))
+            }
+
+            /// Names each request with a closure.
+            pub fn resource_with(self, name: impl Fn(&Parts) -> Cow<'_, str> + Send + Sync + 'static) -> Self {
+                self.set(|settings| settings.reader.naming = Naming::With(Arc::new(name)))
+            }
+
+            /// Puts the method before the name, as Java Sentinel does: `GET:/orders/{id}`.
+            pub fn prefix_method(self) -> Self {
+                self.set(|settings| settings.reader.prefix_method = true)
+            }
+
+            /// Adds an argument at the next position, for hotspot rules with a numeric `arg`.
+            pub fn arg(self, extractor: Extractor) -> Self {
+                self.set(|settings| settings.reader.args.push(extractor))
+            }
+
+            /// Adds an argument for hotspot rules with this name as their `arg`. Any other name is
+            /// a path parameter, or else a query parameter.
+            pub fn named_arg(self, name: impl Into<String>, extractor: Extractor) -> Self {
+                self.set(|settings| settings.reader.named_args.push((name.into(), extractor)))
+            }
+
+            /// Reads who is calling, for authority rules, flow rules and statistics.
+            /// A client can write any header, so use one that your own proxy or middleware sets.
+            pub fn origin(self, extractor: Extractor) -> Self {
+                self.set(|settings| settings.reader.origin = Some(extractor))
+            }
+
+            /// Reads the request's entrance, which the calls that its handler makes inherit.
+            pub fn entrance(self, extractor: Extractor) -> Self {
+                self.set(|settings| settings.reader.entrance = Some(extractor))
+            }
+
+            /// Reads a request's weight from a header. Anything but a number above 0 is 1.
+            pub fn weight_header(self, name: HeaderName) -> Self {
+                self.weight_with(move |head| read::weight(head.headers.get(&name)))
+            }
+
+            /// Gives each request a weight. With 0 it passes every rate rule.
+            pub fn weight_with(self, weight: impl Fn(&Parts) -> u32 + Send + Sync + 'static) -> Self {
+                self.set(|settings| settings.reader.weight = Some(Arc::new(weight)))
+            }
+
+            /// Prioritizes requests in which this header is `1` or `true`.
+            pub fn priority_header(self, name: HeaderName) -> Self {
+                self.priority_with(move |head| read::flag(head.headers.get(&name)))
+            }
+
+            /// Chooses the requests that may borrow from the next bucket of a full window.
+            pub fn priority_with(self, prioritized: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
+                self.set(|settings| settings.reader.priority = Some(Arc::new(prioritized)))
+            }
+
+            /// Says how to find the client's address. By default it is the socket's peer.
+            pub fn client_ip(self, client_ip: ClientIp) -> Self {
+                self.set(|settings| settings.reader.client_ip = client_ip)
+            }
+
+            /// Lets requests for exactly these paths through, unchecked and uncounted.
+            pub fn skip_paths(self, paths: impl IntoIterator<Item: Into<String>>) -> Self {
+                self.set(|settings| settings.reader.skipped_paths.extend(paths.into_iter().map(Into::into)))
+            }
+
+            /// Lets the requests that `skip` chooses through, unchecked and uncounted, beside any
+            /// that are skipped already.
+            pub fn skip_if(self, skip: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
+                self.set(|settings| settings.reader.skip_tests.push(Arc::new(skip)))
+            }
+
+            /// Replaces the test of which responses are failures.
+            pub fn classifier(self, classifier: impl Classifier) -> Self {
+                self.set(|settings| settings.classifier = Some(Arc::new(classifier)))
+            }
+
+            /// Counts a request as failed if it is dropped with no response after this long.
+            /// Set it a little below the limit of a timeout layer that is outside this one.
+            pub fn fail_if_cancelled_after(self, after: Duration) -> Self {
+                self.set(|settings| settings.fail_if_cancelled_after = Some(after))
+            }
+
+            /// Adds `X-RateLimit-Limit`, `-Remaining` and `-Reset` to responses, admitted or
+            /// refused, that met a local window or token bucket.
+            pub fn quota_headers(self) -> Self {
+                self.set(|settings| settings.quota_headers = true)
+            }
+
+            /// Replaces the response to a refused request.
+            pub fn block_handler(self, handler: impl BlockHandler) -> Self {
+                self.set(|settings| settings.handler = AnyHandler::new(handler))
+            }
+
+            /// Sends refused requests to another service, with the [`Blocked`](crate::Blocked) in
+            /// their extensions. If that returns an error, the block handler's response is sent.
+            pub fn fallback<T>(self, service: T) -> $name<FallbackService<T>> {
+                $name { settings: self.settings, fallback: FallbackService(service) }
+            }
+        }
+    };
+}
+
+layer! {
+    /// Checks every kind of rule in one pass. Use it in place of the single layers, not with them.
+    SentinelLayer checks Kinds::ALL
+}
+
+layer! {
+    /// Checks [`AuthorityRule`](crate::AuthorityRule)s. It needs an [`origin`](Self::origin).
+    AuthorityLayer checks Kinds::only(RuleKind::Authority)
+}
+
+layer! {
+    /// Checks [`SystemRule`](crate::SystemRule)s, on inbound requests.
+    SystemLayer checks Kinds::only(RuleKind::System)
+}
+
+layer! {
+    /// Checks [`GatewayRule`](crate::GatewayRule)s on the route, after every kind of rule on the
+    /// request's [`ApiGroup`](crate::ApiGroup)s.
+    GatewayFlowLayer checks Kinds::only(RuleKind::Gateway)
+}
+
+layer! {
+    /// Checks [`HotspotRule`](crate::HotspotRule)s.
+    HotspotLayer checks Kinds::only(RuleKind::Hotspot)
+}
+
+layer! {
+    /// Checks [`FlowRule`](crate::FlowRule)s.
+    FlowLayer checks Kinds::only(RuleKind::Flow)
+}
+
+layer! {
+    /// Checks [`IsolationRule`](crate::IsolationRule)s. A place is held until the response body ends.
+    IsolationLayer checks Kinds::only(RuleKind::Isolation)
+}
+
+layer! {
+    /// Checks [`DegradeRule`](crate::DegradeRule)s: circuit breakers.
+    DegradeLayer checks Kinds::only(RuleKind::Degrade)
+}

@@ -1,0 +1,145 @@
+//! The client's address, directly or behind trusted proxies.
+
+use std::fmt;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use http::request::Parts;
+use ipnet::IpNet;
+use sentinel_core::internal::{DEFAULT_IPV6_PREFIX, client_network};
+
+use super::{Closure, ProxyHeader, framework};
+
+/// How a layer finds the client's address. By default it is the socket's peer, and no header is believed.
+///
+/// The peer comes from axum's `into_make_service_with_connect_info::<SocketAddr>()`, from tonic's
+/// server, or from [`peer_with`](Self::peer_with).
+///
+/// ```
+/// use sentinel_tower::{ClientIp, ProxyHeader, Sentinel, SentinelLayer};
+///
+/// let behind_proxies = ClientIp::new().trust_proxies(["10.0.0.0/8"], ProxyHeader::XForwardedFor)?;
+/// let layer = SentinelLayer::new(&Sentinel::default()).client_ip(behind_proxies);
+/// # Ok::<(), sentinel_tower::ProxyRangeError>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct ClientIp {
+    peer: Option<Closure<Option<IpAddr>>>,
+    proxies: Option<(Vec<IpNet>, ProxyHeader)>,
+    ipv6_prefix: u8,
+    has_warned: Arc<AtomicBool>,
+}
+
+impl ClientIp {
+    /// The socket's peer, with IPv6 counted by /64.
+    pub fn new() -> Self {
+        Self {
+            peer: None,
+            proxies: None,
+            ipv6_prefix: DEFAULT_IPV6_PREFIX,
+            has_warned: Arc::default(),
+        }
+    }
+
+    /// Believes `header` when the peer is in one of `ranges`, each an address or a CIDR range. The
+    /// client is then the nearest hop that is not in them.
+    ///
+    /// # Errors
+    ///
+    /// Names a range that cannot be read.
+    pub fn trust_proxies(
+        mut self,
+        ranges: impl IntoIterator<Item: AsRef<str>>,
+        header: ProxyHeader,
+    ) -> Result<Self, ProxyRangeError> {
+        let parse = |text: &str| {
+            let range = text
+                .trim()
+                .parse()
+                .or_else(|_| text.trim().parse::<IpAddr>().map(|ip| ip.to_canonical().into()));
+            range.map_err(|_| ProxyRangeError(text.to_owned()))
+        };
+        let ranges =
+            ranges.into_iter().map(|range| parse(range.as_ref())).collect::<Result<_, _>>()?;
+        self.proxies = Some((ranges, header));
+        Ok(self)
+    }
+
+    /// Counts IPv6 clients by this many leading bits. With 128 or more, each address is a client.
+    pub fn ipv6_prefix(mut self, bits: u8) -> Self {
+        self.ipv6_prefix = bits;
+        self
+    }
+
+    /// Finds the socket's peer with a closure, for other servers and other connect info.
+    pub fn peer_with(
+        mut self,
+        peer: impl Fn(&Parts) -> Option<IpAddr> + Send + Sync + 'static,
+    ) -> Self {
+        self.peer = Some(Arc::new(peer));
+        self
+    }
+
+    /// The client's whole address, for logs and handlers.
+    pub fn address(&self, head: &Parts) -> Option<IpAddr> {
+        let mut client = self
+            .peer
+            .as_ref()
+            .map_or_else(|| framework::peer(head), |peer| peer(head))?
+            .to_canonical();
+        if let Some((ranges, header)) = &self.proxies {
+            let mut hops = header.hops(&head.headers);
+            while ranges.iter().any(|range| range.contains(&client))
+                && let Some(Some(hop)) = hops.next()
+            {
+                client = hop.to_canonical();
+            }
+        }
+        Some(client)
+    }
+
+    #[inline]
+    pub(super) fn counted_as(&self, head: &Parts) -> Option<IpAddr> {
+        let address = self.address(head);
+        if address.is_none()
+            && !self.has_warned.load(Relaxed)
+            && !self.has_warned.swap(true, Relaxed)
+        {
+            tracing::warn!(
+                "a rule needs the client's IP, but requests carry no peer address: serve axum with \
+                 `into_make_service_with_connect_info::<SocketAddr>()`, turn on the `tonic-014` \
+                 feature for tonic, or use `ClientIp::peer_with`"
+            );
+        }
+        address.map(|address| client_network(address, self.ipv6_prefix))
+    }
+}
+
+impl Default for ClientIp {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for ClientIp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ClientIp")
+            .field("proxies", &self.proxies)
+            .field("ipv6_prefix", &self.ipv6_prefix)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A trusted proxy range that cannot be read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ProxyRangeError(String);
+
+impl fmt::Display for ProxyRangeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} is neither an IP address nor a range such as 10.0.0.0/8", self.0)
+    }
+}
+
+impl std::error::Error for ProxyRangeError {}

@@ -1,0 +1,110 @@
+//! What axum and tonic leave in a request's extensions. Without their features there is nothing.
+
+use std::net::IpAddr;
+
+use http::request::Parts;
+
+pub(super) use self::axum_08::{full_path, matched_route, path_parameter, was_routed};
+
+/// The address of the socket's other end.
+#[inline]
+pub(super) fn peer(head: &Parts) -> Option<IpAddr> {
+    let peer = axum_08::peer(head);
+    #[cfg(feature = "tonic-014")]
+    let peer = peer.or_else(|| {
+        Some(head.extensions.get::<tonic::transport::server::TcpConnectInfo>()?.remote_addr()?.ip())
+    });
+    peer
+}
+
+#[cfg(feature = "axum-08")]
+mod axum_08 {
+    use std::net::{IpAddr, SocketAddr};
+
+    use axum::extract::connect_info::MockConnectInfo;
+    use axum::extract::{ConnectInfo, MatchedPath, OriginalUri};
+    use http::request::Parts;
+    use sentinel_core::internal::Value;
+
+    #[inline]
+    pub(crate) fn matched_route(head: &Parts) -> Option<&str> {
+        head.extensions.get().map(MatchedPath::as_str)
+    }
+
+    #[inline]
+    pub(crate) fn was_routed(head: &Parts) -> bool {
+        head.extensions.get::<OriginalUri>().is_some()
+    }
+
+    /// The path before any nested router cut its prefix off.
+    pub(crate) fn full_path(head: &Parts) -> &str {
+        head.extensions.get::<OriginalUri>().map_or(&head.uri, |original| &original.0).path()
+    }
+
+    #[inline]
+    pub(super) fn peer(head: &Parts) -> Option<IpAddr> {
+        let real = head.extensions.get::<ConnectInfo<SocketAddr>>().map(|info| info.0);
+        real.or_else(|| Some(head.extensions.get::<MockConnectInfo<SocketAddr>>()?.0))
+            .map(|peer| peer.ip())
+    }
+
+    /// Lays the route over the path, as axum gives its parameters only to an async extractor that allocates.
+    pub(crate) fn path_parameter<'a>(head: &'a Parts, name: &str) -> Option<Value<'a>> {
+        let mut rest = full_path(head);
+        for pattern in matched_route(head)?.split('/') {
+            let (segment, after) = rest.split_once('/').unwrap_or((rest, ""));
+            if let Some((prefix, parameter, suffix)) = split_parameter(pattern) {
+                match parameter.strip_prefix('*') {
+                    Some(tail) if tail == name => return rest.strip_prefix(prefix).map(decode),
+                    None if parameter == name => {
+                        return segment.strip_prefix(prefix)?.strip_suffix(suffix).map(decode);
+                    }
+                    _ => {}
+                }
+            }
+            rest = after;
+        }
+        None
+    }
+
+    fn split_parameter(pattern: &str) -> Option<(&str, &str, &str)> {
+        let (prefix, rest) = pattern.split_once('{')?;
+        let (name, suffix) = rest.split_once('}')?;
+        Some((prefix, name, suffix))
+    }
+
+    fn decode(text: &str) -> Value<'_> {
+        match text.contains('%') {
+            true => Value::Owned(percent_encoding::percent_decode_str(text).collect()),
+            false => Value::Bytes(text.as_bytes()),
+        }
+    }
+}
+
+#[cfg(not(feature = "axum-08"))]
+mod axum_08 {
+    use std::net::IpAddr;
+
+    use http::request::Parts;
+    use sentinel_core::internal::Value;
+
+    pub(crate) fn matched_route(_: &Parts) -> Option<&str> {
+        None
+    }
+
+    pub(crate) fn was_routed(_: &Parts) -> bool {
+        false
+    }
+
+    pub(crate) fn full_path(head: &Parts) -> &str {
+        head.uri.path()
+    }
+
+    pub(super) fn peer(_: &Parts) -> Option<IpAddr> {
+        None
+    }
+
+    pub(crate) fn path_parameter<'a>(_: &'a Parts, _: &str) -> Option<Value<'a>> {
+        None
+    }
+}

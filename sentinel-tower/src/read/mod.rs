@@ -1,0 +1,171 @@
+//! Reads a request: its resource, who sent it, and whatever else a rule asks for.
+
+mod client_ip;
+mod extractor;
+mod forwarded;
+mod framework;
+mod name;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+pub use client_ip::{ClientIp, ProxyRangeError};
+pub use extractor::Extractor;
+pub use forwarded::ProxyHeader;
+use http::header::{CONTENT_TYPE, COOKIE, HOST};
+use http::request::Parts;
+use http::{HeaderMap, HeaderValue};
+pub(crate) use name::Naming;
+pub use name::UNMATCHED;
+use sentinel_core::internal::{
+    Attribute, Kinds, Request, Value, at_position, cookie_value, enter_request, query_value,
+};
+use sentinel_core::{Call, Decision, Sentinel};
+
+use crate::scope;
+
+type Closure<T> = Arc<dyn Fn(&Parts) -> T + Send + Sync>;
+
+#[derive(Clone, Default)]
+pub(crate) struct Reader {
+    pub(crate) outbound: bool,
+    pub(crate) naming: Naming,
+    pub(crate) prefix_method: bool,
+    pub(crate) skipped_paths: Vec<String>,
+    pub(crate) skip_tests: Vec<Closure<bool>>,
+    pub(crate) origin: Option<Extractor>,
+    pub(crate) entrance: Option<Extractor>,
+    pub(crate) weight: Option<Closure<u32>>,
+    pub(crate) priority: Option<Closure<bool>>,
+    pub(crate) args: Vec<Extractor>,
+    pub(crate) named_args: Vec<(String, Extractor)>,
+    pub(crate) client_ip: ClientIp,
+}
+
+impl Reader {
+    /// The engine's decision on a request, or `None` if the layer skips it.
+    pub(crate) fn decide(
+        &self,
+        sentinel: &Sentinel,
+        kinds: Kinds,
+        head: &Parts,
+    ) -> Option<Decision> {
+        let request = Incoming { reader: self, head };
+        if request.is_skipped() {
+            return None;
+        }
+        let name = self.naming.name(head, self.outbound);
+        let mut buffer = None;
+        let name = if self.prefix_method {
+            name::with_method(&head.method, &name, &mut buffer)
+        } else {
+            &name
+        };
+        let mut call = if self.outbound { Call::outbound(name) } else { Call::inbound(name) };
+        let (origin, entrance);
+        if let Some(extractor) = &self.origin {
+            origin = request.text(extractor);
+            call = call.origin(&origin);
+        }
+        if let Some(extractor) = &self.entrance {
+            entrance = request.text(extractor);
+            call = call.entrance(&entrance);
+        }
+        if let Some(weight) = &self.weight {
+            call = call.weight(weight(head));
+        }
+        if let Some(priority) = &self.priority {
+            call = call.prioritized(priority(head));
+        }
+        Some(scope::around(|around| enter_request(sentinel, &call, Some(&request), kinds, around)))
+    }
+}
+
+/// A request, as one layer reads it.
+struct Incoming<'a> {
+    reader: &'a Reader,
+    head: &'a Parts,
+}
+
+impl Incoming<'_> {
+    fn is_skipped(&self) -> bool {
+        let Reader { skipped_paths, skip_tests, .. } = self.reader;
+        !skipped_paths.is_empty() && {
+            let path = self.path();
+            skipped_paths.iter().any(|skipped| skipped == path)
+        } || skip_tests.iter().any(|skip| skip(self.head))
+    }
+
+    /// What `extractor` finds, or an empty text.
+    fn text(&self, extractor: &Extractor) -> Cow<'_, str> {
+        match extractor.extract(self) {
+            None => Cow::Borrowed(""),
+            Some(Value::Bytes(bytes)) => String::from_utf8_lossy(bytes),
+            Some(value) => {
+                value.with_bytes(|bytes| String::from_utf8_lossy(bytes).into_owned()).into()
+            }
+        }
+    }
+
+    /// An outbound request may still carry the extensions of the one that it forwards.
+    fn path_parameter(&self, name: &str) -> Option<Value<'_>> {
+        if self.reader.outbound { None } else { framework::path_parameter(self.head, name) }
+    }
+}
+
+impl Request for Incoming<'_> {
+    fn path(&self) -> &str {
+        if self.reader.outbound { self.head.uri.path() } else { framework::full_path(self.head) }
+    }
+
+    fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
+        let (reader, head) = (self.reader, self.head);
+        match attribute {
+            Attribute::Position(position) => at_position(&reader.args, position)?.extract(self),
+            Attribute::Named(name) => {
+                match reader.named_args.iter().rfind(|(known, _)| known == name) {
+                    Some((_, extractor)) => extractor.extract(self),
+                    None => {
+                        self.path_parameter(name).or_else(|| self.attribute(Attribute::Query(name)))
+                    }
+                }
+            }
+            Attribute::Ip => reader.client_ip.counted_as(head).map(Value::Ip),
+            Attribute::Host => host(head).map(Value::lowercase),
+            Attribute::Header(name) => {
+                head.headers.get(name).map(|value| Value::Bytes(value.as_bytes()))
+            }
+            Attribute::Query(name) => query_value(head.uri.query()?, name),
+            Attribute::Cookie(name) => head
+                .headers
+                .get_all(COOKIE)
+                .into_iter()
+                .find_map(|line| cookie_value(line.as_bytes(), name)),
+        }
+    }
+}
+
+/// The URI's authority without any credentials, which outranks a `Host` header.
+fn host(head: &Parts) -> Option<&[u8]> {
+    let authority =
+        head.uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
+    authority.map(str::as_bytes).or_else(|| head.headers.get(HOST).map(HeaderValue::as_bytes))
+}
+
+/// The content type to answer in, if these are the headers of a gRPC or gRPC-Web request.
+pub(crate) fn grpc_content_type(headers: &HeaderMap) -> Option<&'static str> {
+    let sent =
+        headers.get(CONTENT_TYPE)?.as_bytes().split(|byte| matches!(byte, b'+' | b';')).next()?;
+    let known = ["application/grpc", "application/grpc-web", "application/grpc-web-text"];
+    known.into_iter().find(|known| known.as_bytes().eq_ignore_ascii_case(sent))
+}
+
+/// Never 0, which would let a client pass every rate rule.
+pub(crate) fn weight(header: Option<&HeaderValue>) -> u32 {
+    let number = header.and_then(|value| value.to_str().ok()?.trim().parse::<u128>().ok());
+    number.map_or(1, |number| number.try_into().unwrap_or(u32::MAX).max(1))
+}
+
+pub(crate) fn flag(header: Option<&HeaderValue>) -> bool {
+    header.is_some_and(|value| value == "1" || value.as_bytes().eq_ignore_ascii_case(b"true"))
+}

@@ -1,0 +1,86 @@
+//! A request's resource name.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use http::Method;
+use http::request::Parts;
+use smallvec::SmallVec;
+
+use super::{framework, grpc_content_type, host};
+
+/// The one name of all requests that axum matched to no route: those for a fallback or a nested service.
+pub const UNMATCHED: &str = "(unmatched)";
+
+type NameFn = dyn Fn(&Parts) -> Cow<'_, str> + Send + Sync;
+
+#[derive(Clone, Default)]
+pub(crate) enum Naming {
+    #[default]
+    ByRequest,
+    Fixed(String),
+    With(Arc<NameFn>),
+}
+
+impl Naming {
+    #[inline]
+    pub(super) fn name<'a>(&'a self, head: &'a Parts, outbound: bool) -> Cow<'a, str> {
+        match self {
+            Self::ByRequest if outbound => outbound_name(head),
+            Self::ByRequest => inbound_name(head).into(),
+            Self::Fixed(name) => name.into(),
+            Self::With(name) => name(head),
+        }
+    }
+}
+
+#[inline]
+fn inbound_name(head: &Parts) -> &str {
+    match framework::matched_route(head) {
+        Some(route) if is_tonic_service(route, head) => head.uri.path(),
+        Some(route) => route,
+        None if framework::was_routed(head) => UNMATCHED,
+        None => head.uri.path(),
+    }
+}
+
+/// Whether this is the route that tonic gives a service: `/package.Service/{*rest}`.
+///
+/// It goes by the route where it can, since a client could change its content type to be counted
+/// under another name.
+#[inline]
+fn is_tonic_service(route: &str, head: &Parts) -> bool {
+    let Some(service) = route.strip_suffix("/{*rest}").and_then(|route| route.rsplit('/').next())
+    else {
+        return false;
+    };
+    let is_name =
+        service.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.'));
+    let (package, name) = service.rsplit_once('.').unwrap_or(("", service));
+    is_name
+        && (name.starts_with(|c: char| c.is_ascii_uppercase())
+            || !package.is_empty()
+                && name.starts_with(char::is_alphabetic)
+                && grpc_content_type(&head.headers).is_some())
+}
+
+fn outbound_name(head: &Parts) -> Cow<'_, str> {
+    let host = host(head).filter(|_| grpc_content_type(&head.headers).is_none());
+    host.map_or(head.uri.path().into(), String::from_utf8_lossy)
+}
+
+/// `name` after the method, written to `buffer`. Unmatched requests keep their one name.
+pub(super) fn with_method<'a>(
+    method: &Method,
+    name: &'a str,
+    buffer: &'a mut Option<SmallVec<[u8; 256]>>,
+) -> &'a str {
+    if name == UNMATCHED {
+        return name;
+    }
+    let buffer = buffer.insert(SmallVec::new());
+    for part in [method.as_str(), ":", name] {
+        buffer.extend_from_slice(part.as_bytes());
+    }
+    str::from_utf8(buffer).unwrap_or(name)
+}

@@ -1,0 +1,108 @@
+//! The service that every layer makes.
+
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use http::{Request, Response};
+use http_body::Body;
+use sentinel_core::Decision;
+use tower_service::Service;
+
+use crate::future::{ResponseFuture, Waiting};
+use crate::outcome::Watch;
+use crate::queue::Queued;
+use crate::settings::Settings;
+use crate::{Fallback, NoFallback, ResponseBody, refusal};
+
+/// A service behind one of this crate's layers. Its clones share all state.
+#[derive(Clone, Debug)]
+pub struct SentinelService<S, F = NoFallback> {
+    inner: S,
+    settings: Arc<Settings>,
+    fallback: F,
+}
+
+impl<S, F> SentinelService<S, F> {
+    pub(crate) fn new(inner: S, settings: Arc<Settings>, fallback: F) -> Self {
+        Self { inner, settings, fallback }
+    }
+
+    /// The inner service.
+    pub fn get_ref(&self) -> &S {
+        &self.inner
+    }
+
+    /// The inner service, mutably.
+    pub fn get_mut(&mut self) -> &mut S {
+        &mut self.inner
+    }
+
+    /// The inner service, without the layer.
+    pub fn into_inner(self) -> S {
+        self.inner
+    }
+}
+
+impl<S, F, ReqBody, ResBody> Service<Request<ReqBody>> for SentinelService<S, F>
+where
+    S: Service<Request<ReqBody>, Response = Response<ResBody>> + Clone,
+    F: Fallback<ReqBody>,
+    ResBody: Body,
+{
+    type Response = Response<ResponseBody<ResBody>>;
+    type Error = S::Error;
+    type Future = ResponseFuture<S, ReqBody, F>;
+
+    #[inline]
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(cx)
+    }
+
+    #[inline]
+    fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
+        let (head, body) = request.into_parts();
+        let decision =
+            self.settings.reader.decide(&self.settings.sentinel, self.settings.kinds, &head);
+        let request = Request::from_parts(head, body);
+        let entry = match decision {
+            None => None,
+            Some(Decision::Admitted(entry)) => Some(entry),
+            Some(Decision::Wait(ticket)) => {
+                self.give_up_readiness();
+                let (inner, settings, fallback) =
+                    (self.inner.clone(), self.settings.clone(), self.fallback.clone());
+                return ResponseFuture::waiting(Waiting::new(
+                    Queued::new(ticket),
+                    request,
+                    inner,
+                    settings,
+                    fallback,
+                ));
+            }
+            Some(Decision::Blocked(blocked)) => {
+                self.give_up_readiness();
+                return ResponseFuture::refused(refusal::refuse(
+                    &self.settings,
+                    &self.fallback,
+                    request,
+                    blocked,
+                ));
+            }
+        };
+        let watch = Watch::new(entry, &self.settings, request.method());
+        ResponseFuture::call(&mut self.inner, request, watch)
+    }
+}
+
+impl<S: Clone, F> SentinelService<S, F> {
+    /// A ready service may hold a permit or a buffer's slot. A clone does not, and dropping the
+    /// original frees it.
+    fn give_up_readiness(&mut self) {
+        self.inner = self.inner.clone();
+    }
+}
+
+#[cfg(feature = "tonic-014")]
+impl<S: tonic::server::NamedService, F> tonic::server::NamedService for SentinelService<S, F> {
+    const NAME: &'static str = S::NAME;
+}

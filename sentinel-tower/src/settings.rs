@@ -1,0 +1,45 @@
+//! What one layer was told to do.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sentinel_core::Sentinel;
+use sentinel_core::internal::Kinds;
+
+use crate::read::Reader;
+use crate::refusal::AnyHandler;
+use crate::{Classifier, DefaultHandler};
+
+/// Aligned, so that the reference count, which axum changes on every request, is on a line of its own.
+#[derive(Clone)]
+#[repr(align(64))]
+pub(crate) struct Settings {
+    pub(crate) sentinel: Sentinel,
+    pub(crate) kinds: Kinds,
+    pub(crate) reader: Reader,
+    pub(crate) classifier: Option<Arc<dyn Classifier>>,
+    pub(crate) fail_if_cancelled_after: Option<Duration>,
+    pub(crate) quota_headers: bool,
+    pub(crate) handler: AnyHandler,
+}
+
+impl Settings {
+    pub(crate) fn new(sentinel: &Sentinel, kinds: Kinds) -> Arc<Self> {
+        Arc::new(Self {
+            sentinel: sentinel.clone(),
+            kinds,
+            reader: Reader::default(),
+            classifier: None,
+            fail_if_cancelled_after: None,
+            quota_headers: false,
+            handler: AnyHandler::new(DefaultHandler),
+        })
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Settings").field("sentinel", &self.sentinel).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,6 @@
+//! The example programs, as real processes on real sockets.
+//!
+//! They run on the machine's clock, so these tests assert only what holds however slow it is.
+
+mod axum_example;
+mod small_examples;

@@ -1,0 +1,15 @@
+//! The layers, in the stacks that people have. Most tests are a fault that some limiter has had.
+
+mod attaching;
+mod bodies;
+mod bounds;
+mod breakers;
+mod cancellation;
+mod client_ip;
+mod composing;
+mod grpc;
+mod limits;
+mod nested_calls;
+mod reading;
+mod refusals;
+mod stacking;
