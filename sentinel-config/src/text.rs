@@ -62,6 +62,11 @@ impl Lines {
     }
 }
 
+/// A warning for a name with spaces around it, which few mean and nobody sees.
+pub(crate) fn padding_warning(name: &str) -> Option<&'static str> {
+    (name.trim() != name).then_some("has spaces around it, which count as part of the name")
+}
+
 /// As much of a text as a message should quote.
 pub(crate) fn clipped(text: &str) -> Cow<'_, str> {
     match text.char_indices().nth(LONGEST_QUOTE) {

@@ -10,7 +10,7 @@ use sentinel_config::internal::Printable;
 use sentinel_core::{Mode, Rule, RuleStats, Rules, Snapshot};
 
 use super::call::RecordedCall;
-use super::simulation::{Observer, Verdict, whole_millis};
+use super::simulation::{Observer, Verdict};
 use super::table;
 use crate::failure::counted;
 
@@ -52,7 +52,7 @@ impl Tally {
             if self.delayed == 0 {
                 "-".into()
             } else {
-                format!("{}ms", whole_millis(self.longest_wait))
+                format!("{}ms", self.longest_wait.as_millis().max(1))
             },
         ]
     }

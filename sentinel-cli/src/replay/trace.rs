@@ -44,7 +44,12 @@ impl Trace {
     pub(super) fn parse(&mut self, line: &[u8]) -> Result<Line, String> {
         let fields: Fields = serde_json::from_slice(line).map_err(|error| {
             let message = error.to_string();
-            message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause).to_owned()
+            let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+            format!(
+                "not a valid call: {} (column {})",
+                cause.replace("f64", "a number"),
+                error.column()
+            )
         })?;
         let at = START + millis("at", fields.at)?;
         if at < self.latest {

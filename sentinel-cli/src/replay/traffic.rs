@@ -98,7 +98,7 @@ impl<R: BufRead> Traffic<R> {
 
     fn parse_line(&mut self) -> Result<Option<Line>, String> {
         let line = self.line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&self.line).trim_ascii();
-        if line.is_empty() {
+        if line.is_empty() || line.starts_with(b"#") {
             return Ok(None);
         }
         let format = self.format.map_or_else(|| format_of(line), Ok)?;
@@ -127,6 +127,7 @@ fn format_of(first_line: &[u8]) -> Result<Format, String> {
         [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [1..=0x7F, 0, ..] | [0, 1..=0x7F, ..] => {
             Err("the text is in the UTF-16 encoding; save it as UTF-8".into())
         }
+        _ if first_line.contains(&b'\r') => Err("lines end in CR alone; save them with LF".into()),
         [b'{', ..] => Ok(Format::Trace),
         _ => Ok(Format::AccessLog),
     }

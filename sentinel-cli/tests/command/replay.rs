@@ -122,9 +122,13 @@ fn bad_calls_are_named_by_line() {
             "{\"at\":5,\"resource\":\"a\"}\n{\"at\":4,\"resource\":\"a\"}",
             "input:2: `at` is earlier",
         ),
-        ("\u{FEFF}{\"at\":0,\"resource\":\"a\",\"rtt\":1}", "input:1: unknown field `rtt`"),
+        (
+            "\u{FEFF}{\"at\":0,\"resource\":\"a\",\"rtt\":1}",
+            "input:1: not a valid call: unknown field `rtt`",
+        ),
         ("{\"at\":0,\"route\":\"a\"}", "`route` and `path`"),
         ("{\"at\":1e300,\"resource\":\"a\"}", "`at` must be"),
+        ("one\rtwo", "CR alone"),
         ("neither\nformat", "no line can be read"),
     ] {
         let ran = each("{}", calls);

@@ -156,13 +156,20 @@ fn go_kinds(list: List<'_>) -> &'static [Section] {
 
 /// The one of `kinds` that a name such as `IsolationRule.json` or `shop-gw-flow` spells out.
 fn named_by(name: &str, kinds: &[Section]) -> Option<Section> {
-    let name = name.rsplit(['/', '\\']).next()?.to_ascii_lowercase();
-    let name = name
-        .replace("paramflow", "hotspot")
-        .replace("param-flow", "hotspot")
-        .replace("gatewayflow", "gateway")
-        .replace("gateway-flow", "gateway")
-        .replace("gw-flow", "gateway");
-    let mut named = kinds.iter().copied().filter(|kind| name.contains(kind.as_str()));
+    let mut words = String::from("-");
+    let mut previous = '-';
+    for c in name.rsplit(['/', '\\']).next()?.chars() {
+        if c.is_ascii_uppercase() && previous.is_ascii_lowercase() {
+            words.push('-');
+        }
+        words.push(if c.is_ascii_alphabetic() { c.to_ascii_lowercase() } else { '-' });
+        previous = c;
+    }
+    // Other Sentinels call these two kinds flow rules as well.
+    let words = words
+        .replace("-param-flow", "-hotspot")
+        .replace("-gateway-flow", "-gateway")
+        .replace("-gw-flow", "-gateway");
+    let mut named = kinds.iter().copied().filter(|kind| words.contains(&format!("-{kind}")));
     named.next().filter(|_| named.next().is_none())
 }

@@ -15,6 +15,7 @@ use sentinel_core::{Rule, Rules};
 use self::record::{Record, Stop};
 use crate::findings::Findings;
 use crate::native;
+use crate::text::padding_warning;
 use crate::tree::Node;
 use crate::{Problem, Section};
 
@@ -136,7 +137,10 @@ fn read_list(
 }
 
 /// Adds what a record became, or notes why it is skipped.
-fn keep(record: Record<'_>, rules: Result<Vec<Rule>, Stop>) -> Result<(), Problem> {
+fn keep(mut record: Record<'_>, rules: Result<Vec<Rule>, Stop>) -> Result<(), Problem> {
+    if let Some(warning) = record.node("resource").and_then(Node::text).and_then(padding_warning) {
+        record.warn("resource", warning);
+    }
     let valid = rules.and_then(|rules| {
         let rules: Rules = rules.into_iter().collect();
         match rules.validate() {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use sentinel_core::Sentinel;
+use serde::Deserialize;
 use ureq::Agent;
 use ureq::http::header::{ETAG, IF_NONE_MATCH};
 use ureq::http::{HeaderValue, StatusCode};
@@ -183,13 +184,26 @@ impl Client {
             StatusCode::NOT_MODIFIED if self.etag.is_some() => Ok(()),
             status if status.is_success() => {
                 let body = read_bounded(response.body_mut().as_reader());
-                self.body = body.map_err(|error| error.to_string())?;
+                let body = body.map_err(|error| error.to_string())?;
+                self.body = nacos_content(&body).map_or(body, String::into_bytes);
                 self.etag = response.headers().get(ETAG).cloned();
                 Ok(())
             }
             status => Err(format!("the server answered {status}")),
         }
     }
+}
+
+/// The text inside the envelope of Nacos's second and third API. No rule file looks like one.
+fn nacos_content(body: &[u8]) -> Option<String> {
+    #[derive(Deserialize)]
+    struct Envelope {
+        code: i64,
+        data: serde_json::Value,
+    }
+
+    let Envelope { code: 0, data } = serde_json::from_slice(body).ok()? else { return None };
+    data.get("content").unwrap_or(&data).as_str().map(str::to_owned)
 }
 
 fn backed_off(pause: Duration) -> Duration {

@@ -5,13 +5,13 @@ mod deserializer;
 use std::collections::HashSet;
 
 use sentinel_core::internal::fields::{Fields, GatewayFields};
-use sentinel_core::{Rule, RuleError, Rules};
+use sentinel_core::{Rule, RuleError};
 use serde::Deserialize;
 
 use self::deserializer::{Fault, NodeDeserializer, distinct_keys};
 use crate::findings::Findings;
 use crate::problem::{RulePlace, one_of, suggestion};
-use crate::text::clipped;
+use crate::text::{clipped, padding_warning};
 use crate::tree::{Entry, Node};
 use crate::{Problem, Section};
 
@@ -26,7 +26,7 @@ pub(crate) fn read(root: &Node, findings: &mut Findings) -> Result<(), Problem> 
     findings.expect(entries.iter().filter_map(|entry| entry.node.list()).map(<[_]>::len).sum())?;
     for entry in entries {
         match Section::named(&entry.key) {
-            Some(section) => read_section(section, &entry.node, &mut findings.rules)?,
+            Some(section) => read_section(section, &entry.node, findings)?,
             None if matches!(&*entry.key, "version" | "$schema") => {}
             None => return Err(unknown_section(entry)),
         }
@@ -63,12 +63,15 @@ pub(crate) fn listed(section: Section, node: &Node) -> Result<&[Node], Problem> 
     rules.ok_or_else(|| node.is_not("a list of rules").in_field(section.as_str()))
 }
 
-fn read_section(section: Section, node: &Node, rules: &mut Rules) -> Result<(), Problem> {
+fn read_section(section: Section, node: &Node, findings: &mut Findings) -> Result<(), Problem> {
     for (index, node) in listed(section, node)?.iter().enumerate() {
-        let rule = read_rule(section, node);
-        rules.push(
-            rule.map_err(|fault| fault.0.at(node.line).in_rule(place(section, index, node)))?,
-        );
+        let here = |problem: Problem| problem.at(node.line).in_rule(place(section, index, node));
+        findings.rules.push(read_rule(section, node).map_err(|fault| here(fault.0))?);
+        for field in ["resource", "route", "api", "name", "origin", "entrance", "related"] {
+            if let Some(warning) = node.get(field).and_then(Node::text).and_then(padding_warning) {
+                findings.warn(|| here(Problem::new(warning).in_field(field)));
+            }
+        }
     }
     Ok(())
 }

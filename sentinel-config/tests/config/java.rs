@@ -184,6 +184,7 @@ fn warnings_are_bounded() {
 fn an_ambiguous_kind_is_asked_for_unless_the_name_gives_it() {
     let list = r#"[{"resource": "a", "limitApp": "x", "strategy": 0}]"#;
     assert!(read(list).unwrap_err().needs_kind());
+    assert!(Reader::new().name("workflow.json").read(list).unwrap_err().needs_kind());
     let named = Reader::new().name("flow/shop-authority-rules").read(list).unwrap();
     assert_eq!(named.into_rules(), rules("authority: [{resource: a, allow: [x]}]"));
 

@@ -109,6 +109,14 @@ fn a_gateway_rule_on_an_undefined_group_is_warned_of() {
 }
 
 #[test]
+fn spaces_around_a_name_are_warned_of() {
+    for text in ["flow: [{resource: 'a ', limit: 1}]", "[{resource: ' a', count: 1, regex: false}]"]
+    {
+        assert_eq!(fields(read(text).unwrap().warnings()), ["resource"], "{text}");
+    }
+}
+
+#[test]
 fn runaway_input_is_refused() {
     assert!(refusal(vec![b' '; (16 << 20) + 1]).contains("larger than 16 MiB"));
     assert!(Reader::new().read_from(std::io::repeat(b' ')).is_err());

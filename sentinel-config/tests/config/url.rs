@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use sentinel_config::{UrlPoller, poll_url};
 use sentinel_core::Sentinel;
+use serde_json::{Value, json};
 
 use crate::support::{eventually, has_limit, has_problem, limit_of};
 
@@ -117,6 +118,22 @@ fn a_failure_at_start_is_an_error_without_secrets() {
     }
     assert!(server.requests()[0].contains("authorization: Basic "));
     assert!(sentinel.sources().is_empty());
+}
+
+#[test]
+fn the_envelopes_of_nacos_are_opened() {
+    let (server, sentinel) = (Server::start(), Sentinel::default());
+    let answer = |code: u32, data: Value| {
+        server.answer("200 OK", &json!({ "code": code, "message": "", "data": data }).to_string());
+    };
+    answer(0, limit_of(1).into());
+    server.poller().start(&sentinel).unwrap();
+    assert!(has_limit(&sentinel, 1));
+    answer(0, json!({ "content": limit_of(2), "md5": "" }));
+    eventually(|| has_limit(&sentinel, 2));
+    answer(20004, "[]".into());
+    eventually(|| has_problem(&sentinel, "`code`"));
+    assert!(has_limit(&sentinel, 2));
 }
 
 #[test]

@@ -67,7 +67,7 @@ fn key(item: &mut Record<'_>) -> Read<KeyFields> {
     let mut key =
         KeyFields { from: [Ip, Host, Header, Query, Cookie][source], ..Default::default() };
     if !matches!(key.from, Ip | Host) {
-        key.name = Some(item.needed_text("fieldName")?);
+        key.name = Some(item.needed_text("fieldName")?.trim().to_owned());
     }
     if let Some(pattern) = item.text("pattern")? {
         let filter =
