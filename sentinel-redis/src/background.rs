@@ -1,0 +1,40 @@
+//! The thread that talks to Redis.
+//!
+//! It has a runtime of its own, so that leases are renewed and answers read however busy the
+//! application's is, and so that the application needs none.
+
+use std::io;
+use std::sync::mpsc;
+use std::time::Duration;
+
+use tokio::runtime::{Builder, Handle};
+
+use crate::Error;
+
+const LONGEST_START: Duration = Duration::from_secs(1);
+
+/// Held by background work until its first attempt to reach Redis is over, well or not.
+#[derive(Debug)]
+pub(crate) struct Starting(#[expect(dead_code, reason = "it signals by drop")] mpsc::Sender<()>);
+
+/// Starts `work` and waits briefly for its first attempt, so that a healthy Redis decides the
+/// very first call. Tasks spawned on the handle run until `work` ends.
+pub(crate) fn start<F: Future<Output = ()>>(
+    name: &str,
+    work: impl FnOnce(Starting) -> F + Send + 'static,
+) -> Result<Handle, Error> {
+    let (starting, started) = mpsc::channel();
+    let (report, outcome) = mpsc::channel();
+    let run = move || match Builder::new_current_thread().enable_all().build() {
+        Ok(runtime) => {
+            let _ = report.send(Ok(runtime.handle().clone()));
+            runtime.block_on(work(Starting(starting)));
+        }
+        Err(error) => drop(report.send(Err(error))),
+    };
+    let failed = |error| Error::new(format!("cannot start a thread for Redis: {error}"));
+    std::thread::Builder::new().name(name.into()).spawn(run).map_err(failed)?;
+    let handle = outcome.recv().map_err(io::Error::other).flatten().map_err(failed)?;
+    let _ = started.recv_timeout(LONGEST_START);
+    Ok(handle)
+}

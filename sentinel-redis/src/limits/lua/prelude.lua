@@ -1,0 +1,17 @@
+-- Times are microseconds on Redis's clock, which doubles hold exactly until the year 2255.
+local time = redis.call('TIME')
+local now = time[1] * 1000000 + time[2]
+
+-- Lua would print a large number rounded, or with an exponent.
+local function whole(number)
+  return string.format('%.0f', number)
+end
+
+local function read()
+  return redis.call('GET', KEYS[1])
+end
+
+-- Keeps the state until a second after `matters_until`, from when it means the same as none.
+local function write(state, matters_until)
+  redis.call('SET', KEYS[1], state, 'PX', whole(math.max(0, matters_until - now) / 1000 + 1000))
+end

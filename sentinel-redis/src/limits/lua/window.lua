@@ -1,0 +1,55 @@
+-- A sliding window: the weight in it, then the start and weight of each bucket, oldest first.
+local limit, per, buckets = tonumber(ARGV[4]), tonumber(ARGV[5]), tonumber(ARGV[6])
+local RECORD = 16
+
+local state = read() or struct.pack('>d', 0)
+local used, first = struct.unpack('>d', state)
+while first < #state do
+  local start, weight = struct.unpack('>dd', state, first)
+  if start + per > now then break end
+  used, first = used - weight, first + RECORD
+end
+local records = state:sub(first)
+
+local function add(at, start, weight, change)
+  records = records:sub(1, at - 1) .. struct.pack('>dd', start, weight + change) .. records:sub(at + RECORD)
+  local newest = struct.unpack('>d', records, #records - RECORD + 1)
+  write(struct.pack('>d', used + change) .. records, newest + per)
+end
+
+if ARGV[1] == 'hand back' then
+  local count, receipt = tonumber(ARGV[2]), tonumber(ARGV[3])
+  for at = #records - RECORD + 1, 1, -RECORD do
+    local start, weight = struct.unpack('>dd', records, at)
+    if start == receipt then add(at, start, weight, -math.min(count, weight)) end
+    if start <= receipt then break end
+  end
+  return {0, 0, 0, 0}
+end
+
+local needed, extra = tonumber(ARGV[2]), tonumber(ARGV[3])
+if used + needed > limit then
+  local excess = used + needed - limit
+  for at = 1, #records, RECORD do
+    local start, weight = struct.unpack('>dd', records, at)
+    excess = excess - weight
+    if excess <= 0 then return {0, start + per - now, 0, 0} end
+  end
+  return {0, 0, 0, 0}
+end
+
+-- Counted from the start of the period, as `now * buckets` is too large to be exact.
+local into = math.fmod(now, per)
+local index = math.floor(into * buckets / per)
+local start = now - into + math.ceil(index * per / buckets)
+local ends = now - into + math.ceil((index + 1) * per / buckets)
+
+local at, weight = #records + 1, 0
+if #records > 0 then
+  local newest, counted = struct.unpack('>dd', records, at - RECORD)
+  -- The newest bucket lies ahead if the clock was set back.
+  if newest >= start then at, start, weight = at - RECORD, newest, counted end
+end
+local count = math.min(needed + extra, limit - used)
+add(at, start, weight, count)
+return {count, 0, ends - now, start}

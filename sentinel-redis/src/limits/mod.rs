@@ -1,0 +1,124 @@
+//! Shared limits: answers the engine's questions about rules with `cluster`.
+//!
+//! A question is answered on the caller's thread if its [`account`] allows. Otherwise it becomes a
+//! [`job`] for the [`worker`], which runs one of the [`scripts`].
+
+mod account;
+mod accounts;
+#[cfg(test)]
+mod agreement;
+mod health;
+mod job;
+mod leases;
+mod limit;
+mod rates;
+mod scripts;
+mod worker;
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use sentinel_core::Sentinel;
+use sentinel_core::internal::fleet::{
+    Answer, Fleet, Method, Question, Reply, attach_fleet, promise,
+};
+use tokio::sync::{mpsc, oneshot};
+
+use self::accounts::{Accounts, CountId};
+use self::health::Health;
+use self::job::Job;
+use self::leases::Leases;
+use self::limit::{Limit, Meter};
+use self::rates::Request;
+use self::worker::Worker;
+use crate::connection::Connector;
+use crate::endpoint::Endpoint;
+use crate::namespace::Namespace;
+use crate::{Error, background};
+
+pub(crate) fn attach(
+    sentinel: &Sentinel,
+    endpoint: Endpoint,
+    namespace: Namespace,
+) -> Result<(), Error> {
+    let ((jobs, queue), (stop, stopped)) = (mpsc::unbounded_channel(), oneshot::channel());
+    let shared = Arc::new(Shared {
+        namespace,
+        accounts: Accounts::new(),
+        leases: Leases::new(),
+        health: Health::new(endpoint.to_string()),
+        instances: 1.into(),
+        jobs,
+    });
+    if !attach_fleet(sentinel, Arc::new(RedisFleet { shared: shared.clone(), _stop: stop })) {
+        return Err(Error::new("this engine already shares its limits through a Redis"));
+    }
+    background::start("sentinel-limits", move |starting| {
+        Worker::new(shared, Connector::new(endpoint), queue, starting).run(stopped)
+    })?;
+    Ok(())
+}
+
+/// What calls and the worker have in common.
+#[derive(Debug)]
+struct Shared {
+    namespace: Namespace,
+    accounts: Accounts,
+    leases: Leases,
+    health: Health,
+    instances: AtomicU32,
+    /// Bounded all the same: `health` limits the questions, and other jobs follow from grants.
+    jobs: mpsc::UnboundedSender<Job>,
+}
+
+#[derive(Debug)]
+struct RedisFleet {
+    shared: Arc<Shared>,
+    /// Dropped with the engine and its last call, which ends the worker.
+    _stop: oneshot::Sender<()>,
+}
+
+impl Fleet for RedisFleet {
+    fn ask(&self, question: &Question<'_>) -> Reply {
+        let (shared, rule) = (&self.shared, question.rule);
+        if shared.health.is_down() {
+            return Reply::Now(Answer::Unavailable);
+        }
+        let limit = Limit::new(question.method, rule.scope, self.instances());
+        let weight = match question.method {
+            Method::Concurrency { needed, .. } => needed,
+            _ => question.weight,
+        };
+        if limit.never_fits(weight) {
+            return Reply::Now(Answer::Refused { retry_after: None });
+        }
+        let request = Request { id: CountId::of(question), limit, weight, timeout: rule.timeout };
+        let now = Instant::now();
+        if let Some(answer) = request.answer_locally(shared, now) {
+            return Reply::Now(answer);
+        }
+        if shared.health.is_late(rule.timeout, now) {
+            return Reply::Now(Answer::Unavailable);
+        }
+        let (promise, awaited) = promise();
+        match limit.meter {
+            Meter::Places { limit } => leases::ask(shared, request, limit, promise),
+            _ => request.ask(shared, promise, now),
+        }
+        Reply::Later(awaited)
+    }
+
+    fn instances(&self) -> u32 {
+        self.shared.instances.load(Relaxed)
+    }
+
+    fn problem(&self) -> Option<String> {
+        self.shared.health.problem(Instant::now())
+    }
+}
+
+/// Everything under these locks is valid at every step, so a panic elsewhere spoils nothing.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

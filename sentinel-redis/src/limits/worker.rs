@@ -1,0 +1,165 @@
+//! Keeps the connection, sends the jobs, and tells the fleet that this instance is alive.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use redis::RedisResult;
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
+use tokio::time::{Interval, MissedTickBehavior, interval_at, sleep};
+
+use super::job::Job;
+use super::scripts::{Args, Kind, Numbers};
+use super::{Shared, leases, rates};
+use crate::background::Starting;
+use crate::connection::{Connection, Connector, RECONNECT_PAUSE};
+
+const HEARTBEAT: Duration = Duration::from_secs(1);
+const SWEEP: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Condition {
+    Working,
+    Late,
+    Down,
+}
+
+pub(super) struct Worker {
+    shared: Arc<Shared>,
+    connector: Connector,
+    jobs: mpsc::UnboundedReceiver<Job>,
+    /// This instance's lease in the set of live ones.
+    holder: u64,
+    starting: Option<Starting>,
+    reported: Option<Condition>,
+}
+
+impl Worker {
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        connector: Connector,
+        jobs: mpsc::UnboundedReceiver<Job>,
+        starting: Starting,
+    ) -> Self {
+        let holder = shared.leases.new_holder();
+        Self { shared, connector, jobs, holder, starting: Some(starting), reported: None }
+    }
+
+    /// Works until `stop`'s sender is dropped.
+    pub(super) async fn run(mut self, mut stop: oneshot::Receiver<()>) {
+        loop {
+            let joined = tokio::select! {
+                joined = self.join() => joined,
+                _ = &mut stop => return,
+            };
+            let served = match joined {
+                Ok(connection) => self.serve(connection, &mut stop).await,
+                Err(error) => Err(error),
+            };
+            let Err(error) = served else { return };
+            self.shared.health.set_failure(Some(self.connector.endpoint().explain(&error)));
+            self.report();
+            while self.jobs.try_recv().is_ok() {}
+            // Redis may come back empty, so nothing that it said still holds.
+            for mut shard in self.shared.accounts.shards() {
+                let forgotten = std::mem::take(&mut *shard);
+                drop(shard);
+                drop(forgotten);
+            }
+            sleep(RECONNECT_PAUSE).await;
+        }
+    }
+
+    async fn join(&mut self) -> RedisResult<Connection> {
+        let mut connection = self.connector.connect().await?;
+        connection.check_masters().await?;
+        let live = self.on_instances(&connection, leases::renew(&[self.holder])).await?;
+        // The others may not be back yet, so the count falls no sooner than the next heartbeat.
+        self.shared.instances.fetch_max(live, Relaxed);
+        leases::renew_older_than(&self.shared, Duration::ZERO);
+        self.shared.health.set_failure(None);
+        self.report();
+        Ok(connection)
+    }
+
+    /// Returns well when told to stop, and otherwise with the first failure.
+    async fn serve(
+        &mut self,
+        connection: Connection,
+        stop: &mut oneshot::Receiver<()>,
+    ) -> RedisResult<()> {
+        let (mut heartbeat, mut sweep) = (every(HEARTBEAT), every(SWEEP));
+        let mut running = JoinSet::new();
+        loop {
+            tokio::select! {
+                Some(job) = self.jobs.recv() => drop(running.spawn(job.run(connection.clone()))),
+                Some(Ok(ended)) = running.join_next() => ended?,
+                _ = heartbeat.tick() => {
+                    running.spawn(self.beat(connection.clone()));
+                    leases::renew_older_than(&self.shared, leases::RENEW_AFTER);
+                }
+                _ = sweep.tick() => {
+                    rates::sweep(&self.shared, false);
+                    self.report();
+                }
+                _ = &mut *stop => break,
+            }
+        }
+        // Leaving in good order frees at once what would otherwise have to lapse.
+        while running.join_next().await.is_some() {}
+        rates::sweep(&self.shared, true);
+        while let Ok(job) = self.jobs.try_recv() {
+            running.spawn(job.run(connection.clone()));
+        }
+        let _ = self.on_instances(&connection, leases::release(self.holder)).await;
+        while running.join_next().await.is_some() {}
+        Ok(())
+    }
+
+    fn beat(&self, mut connection: Connection) -> impl Future<Output = RedisResult<()>> + use<> {
+        let renewal = self.on_instances(&connection, leases::renew(&[self.holder]));
+        let shared = self.shared.clone();
+        async move {
+            shared.instances.store(renewal.await?, Relaxed);
+            connection.check_masters().await
+        }
+    }
+
+    /// Changes the set of live instances, and counts them.
+    fn on_instances(
+        &self,
+        connection: &Connection,
+        args: Args,
+    ) -> impl Future<Output = RedisResult<u32>> + use<> {
+        let (mut connection, key) = (connection.clone(), self.shared.namespace.instances());
+        async move {
+            let (live, ..): Numbers = connection.run(Kind::Places.script(), &[key], args).await?;
+            Ok(live.try_into().unwrap_or(u32::MAX))
+        }
+    }
+
+    /// Logs a change of condition, so that an outage is one warning however long it lasts.
+    fn report(&mut self) {
+        let problem = self.shared.health.problem(Instant::now());
+        let condition = match &problem {
+            None => Condition::Working,
+            Some(_) if self.shared.health.is_down() => Condition::Down,
+            Some(_) => Condition::Late,
+        };
+        if self.reported.replace(condition) != Some(condition) {
+            let redis = self.connector.endpoint();
+            match problem {
+                Some(problem) => tracing::warn!(problem, "shared limits fall back to `on_failure`"),
+                None => tracing::info!(?redis, "limits are shared"),
+            }
+        }
+        self.starting = None;
+    }
+}
+
+fn every(period: Duration) -> Interval {
+    let mut interval = interval_at(tokio::time::Instant::now() + period, period);
+    interval.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    interval
+}

@@ -1,0 +1,119 @@
+//! Places, which are leases.
+
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+use sentinel_core::Call;
+
+use crate::server::{RedisServer, eventually};
+use crate::support::*;
+
+const ONE_PLACE: &str = "isolation: [{ resource: r, concurrency: 1, SHARED }]";
+const TERM: Duration = Duration::from_secs(6);
+
+#[test]
+#[ignore = "needs redis-server"]
+fn every_kind_of_rule_shares_its_places() {
+    let server = RedisServer::start();
+    let yaml = "
+      isolation: [{ resource: isolation, concurrency: 2, SHARED }]
+      flow: [{ resource: flow, concurrency: 2, SHARED }]
+      hotspot: [{ resource: hotspot, arg: 0, concurrency: 2, SHARED }]";
+    let [a, b, c] = fleet(&redis(&server), yaml);
+    for resource in ["isolation", "flow", "hotspot"] {
+        let call = Call::inbound(resource).args(&["v"]);
+        let (first, _second) = (enter(&a, call).unwrap(), enter(&b, call).unwrap());
+        assert_eq!(enter(&c, call).unwrap_err().retry_after(), None);
+        drop(first);
+        eventually("a cancelled call frees its place", || enter(&c, call).is_ok());
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn calls_in_a_row_never_meet_their_own_place() {
+    let server = RedisServer::start();
+    assert_eq!(admitted(&fleet::<1>(&redis(&server), ONE_PLACE), "r", 500), 500);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn no_more_than_the_limit_run_at_once() {
+    let server = RedisServer::start();
+    let fleet = fleet::<3>(&redis(&server), "isolation: [{ resource: r, concurrency: 3, SHARED }]");
+    let running = AtomicUsize::new(0);
+    in_parallel(&fleet, |engine| {
+        for _ in 0..10 {
+            eventually("there is a place", || {
+                let Ok(_entry) = enter(&engine[0], "r") else { return false };
+                assert!(running.fetch_add(1, SeqCst) < 3);
+                std::thread::sleep(Duration::from_millis(2));
+                running.fetch_sub(1, SeqCst);
+                true
+            });
+        }
+        0
+    });
+    eventually("every place is free", || server.cli(&["KEYS", "*:places:*"]).is_empty());
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_long_call_keeps_its_place() {
+    let server = RedisServer::start();
+    let [a, b] = fleet(&redis(&server), ONE_PLACE);
+    let (_running, start) = (enter(&a, "r").unwrap(), Instant::now());
+    eventually("the first term is well over", || {
+        assert!(enter(&b, "r").is_err());
+        start.elapsed() > TERM + Duration::from_secs(2)
+    });
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn the_place_of_an_instance_that_vanishes_is_freed_within_its_term() {
+    let server = RedisServer::start();
+    server.cli(&["ACL", "SETUSER", "doomed", "on", ">pw", "~*", "+@all"]);
+    let url = server.url().replace("//", "//doomed:pw@");
+    let doomed = attached(&sentinel_redis::Redis::new(url, APPLICATION).unwrap(), ONE_PLACE);
+    let survivor = attached(&redis(&server), ONE_PLACE);
+    eventually("both are in", || status(&survivor).instances() == 2 && is_sharing(&doomed));
+    let _running = enter(&doomed, "r").unwrap();
+
+    // To Redis this is a crash: the connection closes, and the instance is never heard of again.
+    server.cli(&["ACL", "DELUSER", "doomed"]);
+    let crashed = Instant::now();
+    eventually("the place is free", || {
+        let is_overdue = crashed.elapsed() > TERM + Duration::from_secs(1);
+        let is_free = enter(&survivor, "r").is_ok();
+        assert!(is_free || !is_overdue);
+        is_free
+    });
+    assert!(crashed.elapsed() > Duration::from_secs(1), "it was never held");
+    eventually("it is counted no more", || status(&survivor).instances() == 1);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn running_calls_get_their_places_back_from_an_empty_redis() {
+    let mut server = RedisServer::start();
+    let [sentinel] = fleet(&redis(&server), ONE_PLACE);
+    let running = enter(&sentinel, "r").unwrap();
+    server.restart();
+    eventually("it is put back", || !server.cli(&["KEYS", "*:places:*"]).is_empty());
+    eventually("it is sharing", || is_sharing(&sentinel));
+    assert!(enter(&sentinel, "r").is_err());
+    running.succeed();
+    assert!(enter(&sentinel, "r").is_ok());
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_flood_on_a_full_rule_asks_only_now_and_then() {
+    let server = RedisServer::start();
+    let fleet = fleet::<1>(&redis(&server), ONE_PLACE);
+    let (_running, start) = (enter(&fleet[0], "r").unwrap(), Instant::now());
+    assert_eq!(admitted(&fleet, "r", 20_000), 0);
+    let scripts = u128::from(server.scripts_run());
+    assert!(scripts < 20 + start.elapsed().as_millis() / 4, "{scripts} scripts");
+}

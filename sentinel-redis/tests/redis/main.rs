@@ -1,0 +1,11 @@
+//! Engines that share real Redis servers. Each engine has its own connection, as a process would.
+
+mod access;
+mod batches;
+mod cluster;
+mod concurrency;
+mod faults;
+mod limits;
+mod rules;
+mod server;
+mod support;
