@@ -5,7 +5,7 @@ use std::future::ready;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use sentinel_core::Sentinel;
+use sentinel_core::{RuleError, Rules, Sentinel};
 
 use super::{
     HISTORY_LENGTH, Revision, RuleStore, Store, StoreError, StoreFuture, Stored, Version,
@@ -14,12 +14,17 @@ use super::{
 use crate::live::Feed;
 use crate::{Reader, Syntax};
 
-/// An empty store in memory, which feeds the source `name`.
-pub fn memory_store(sentinel: &Sentinel, name: &str) -> RuleStore {
-    sentinel.source(name);
+/// A store in memory that feeds the source `name`, starting with `rules` and no history.
+///
+/// # Errors
+///
+/// Names the first invalid rule and its field.
+pub fn memory_store(sentinel: &Sentinel, name: &str, rules: Rules) -> Result<RuleStore, RuleError> {
+    let bytes = crate::write(&rules, Syntax::Yaml).into_bytes();
+    sentinel.source(name).load(rules)?;
     let feed = Feed::new(sentinel, name, Reader::new());
-    let state = State { feed, bytes: Vec::new(), history: VecDeque::new() };
-    rule_store(MemoryStore { name: name.to_owned(), state: Mutex::new(state) })
+    let state = State { feed, bytes, history: VecDeque::new() };
+    Ok(rule_store(MemoryStore { name: name.to_owned(), state: Mutex::new(state) }))
 }
 
 #[derive(Debug)]

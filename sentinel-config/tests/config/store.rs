@@ -9,10 +9,10 @@ use sentinel_config::internal::{
     HISTORY_LENGTH, StoreError, Stored, Version, memory_store, store_of,
 };
 use sentinel_config::{RuleStore, Syntax, watch_file};
-use sentinel_core::Sentinel;
+use sentinel_core::{Rules, Sentinel};
 use tempfile::TempDir;
 
-use crate::support::{eventually, has_limit, limit_of};
+use crate::support::{eventually, has_limit, limit_of, rules};
 
 struct Fixture {
     folder: TempDir,
@@ -33,11 +33,11 @@ impl Fixture {
     fn of_each_kind() -> [Self; 2] {
         let sentinel = Sentinel::default();
         let memory = Self {
-            store: memory_store(&sentinel, "console"),
+            store: memory_store(&sentinel, "console", Rules::new()).unwrap(),
             sentinel,
             ..Self::file("unused", "")
         };
-        [Self::file("rules.yaml", ""), memory]
+        [Self::file("rules.yaml", "version: 1\n"), memory]
     }
 
     fn restart(self) -> Self {
@@ -67,11 +67,23 @@ fn a_save_is_in_force_at_once_and_can_be_rolled_back() {
         assert!(has_limit(&it.sentinel, 1));
         assert_eq!(it.sentinel.source(store_of(&it.store).source()).rules().len(), 1);
         assert_eq!(it.save(&limit_of(1), None).as_ref(), Ok(&version));
-        assert_eq!((it.current().version, it.history()), (version, vec![String::new()]));
+        assert_eq!(
+            (it.current().version, it.history()),
+            (version, vec!["version: 1\n".to_owned()])
+        );
 
         it.save("", None).unwrap();
         assert!(it.sentinel.rules().is_empty());
     }
+}
+
+#[test]
+fn a_store_in_memory_starts_with_its_rules_in_force_and_no_history() {
+    let (sentinel, first) = (Sentinel::default(), rules(limit_of(1)));
+    let handle = memory_store(&sentinel, "console", first.clone()).unwrap();
+    assert!(has_limit(&sentinel, 1));
+    assert_eq!(block_on(store_of(&handle).current()).unwrap().rules, Ok(first));
+    assert_eq!(block_on(store_of(&handle).history()), Ok(Vec::new()));
 }
 
 #[test]
