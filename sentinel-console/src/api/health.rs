@@ -1,0 +1,65 @@
+//! What may need someone's attention: sources, Redis, the machine and the breakers.
+
+use sentinel_config::describe;
+use sentinel_core::BreakerState;
+use serde_json::{Value, json};
+
+use super::exchange::{Answer, Ask, epoch_millis, json};
+
+pub(super) fn status(ask: &Ask) -> Answer {
+    let sources = ask.state.sentinel.sources().into_iter().map(|source| {
+        json!({
+            "source": source.name(),
+            "rules": source.rule_count(),
+            "loaded_at": source.loaded_at().map(epoch_millis),
+            "problem": source.problem(),
+        })
+    });
+    let history = ask.state.recorder.history();
+    let reading = history.readings.back().map(|(_, reading)| *reading).unwrap_or_default();
+    let fleet = history.fleet.as_ref().map(|fleet| {
+        json!({
+            "instances": fleet.instances(),
+            "fallbacks": fleet.fallbacks(),
+            "problem": fleet.problem(),
+        })
+    });
+    let tripped = history.breakers.iter().filter(|one| one.state() != BreakerState::Closed);
+    json(&json!({
+        "sampled_at": history.last(0).end * 1000,
+        "load": reading.load,
+        "cpu": reading.cpu,
+        "resources": history.resources.len(),
+        "breakers_not_closed": tripped.count(),
+        "sources": sources.collect::<Value>(),
+        "fleet": fleet,
+    }))
+}
+
+pub(super) fn breakers(ask: &Ask) -> Answer {
+    let mut all = ask.state.recorder.history().breakers.clone();
+    all.sort_by_key(|breaker| breaker.state() == BreakerState::Closed);
+    let total = all.len();
+    let breakers = ask.page(all)?.map(|breaker| {
+        json!({
+            "resource": breaker.resource(),
+            "state": breaker.state(),
+            "mode": breaker.rule().mode(),
+            "description": describe(breaker.rule()),
+        })
+    });
+    let transitions = ask.state.recorder.transitions().into_iter().map(|transition| {
+        json!({
+            "at": epoch_millis(transition.at),
+            "resource": transition.resource,
+            "from": transition.from,
+            "to": transition.to,
+            "description": describe(&transition.rule),
+        })
+    });
+    json(&json!({
+        "total": total,
+        "breakers": breakers.collect::<Value>(),
+        "transitions": transitions.take(ask.limit()?).collect::<Value>(),
+    }))
+}

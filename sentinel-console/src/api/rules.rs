@@ -1,0 +1,96 @@
+//! Reading and replacing what a store holds.
+
+use bytes::Bytes;
+use http::StatusCode;
+use sentinel_config::Syntax;
+use sentinel_config::internal::{Store, StoreError, Version, rules_to_save};
+use serde_json::json;
+
+use super::exchange::{Answer, Ask, Refusal, json, tagged};
+use crate::message::{JSON, respond};
+use crate::state::off_runtime;
+
+/// A stored file may be in any encoding.
+pub(super) const STORED_TEXT: &str = "text/plain";
+
+pub(super) async fn stores(ask: Ask) -> Answer {
+    let mut stores = Vec::new();
+    for store in ask.state.stores() {
+        let current = store.current().await;
+        let stored = current.as_ref().ok();
+        let problem = match &current {
+            Ok(stored) => stored.rules.as_ref().err().map(ToString::to_string),
+            Err(error) => Some(error.to_string()),
+        };
+        stores.push(json!({
+            "source": store.source(),
+            "durable": store.is_durable(),
+            "read_only": stored.and_then(|stored| stored.read_only.as_ref()),
+            "has_comments": stored.is_some_and(|stored| stored.has_comments),
+            "problem": problem,
+        }));
+    }
+    json(&json!({ "stores": stores }))
+}
+
+pub(super) async fn get(ask: Ask) -> Answer {
+    let stored = ask.store()?.current().await?;
+    let text = match stored.rules {
+        Ok(rules) => off_runtime(move || sentinel_config::write(&rules, Syntax::Json)).await,
+        Err(problem) => {
+            let refusal = Refusal::of_problem(StatusCode::CONFLICT, &problem);
+            return Ok(tagged(refusal.into_response(), &stored.version));
+        }
+    };
+    Ok(tagged(respond(StatusCode::OK, JSON, text), &stored.version))
+}
+
+pub(super) async fn put(ask: Ask) -> Answer {
+    let (store, expected, body) = (ask.store()?, ask.expected_version()?, needed_body(&ask)?);
+    let stored = store.current().await?;
+    if expected.as_ref().is_some_and(|expected| *expected != stored.version) {
+        return Err(StoreError::Conflict.into());
+    }
+    let bytes = off_runtime(move || {
+        let rules = rules_to_save(&body)?;
+        if rules.is_empty() && sentinel_config::read(&body).is_ok_and(|file| file.is_blank()) {
+            return Err(empty_body());
+        }
+        // Rules that have not changed keep their text, and so their comments.
+        Ok(match stored.rules {
+            Ok(old) if old == rules => stored.bytes,
+            _ => sentinel_config::write(&rules, stored.syntax).into_bytes(),
+        })
+    });
+    save(store, bytes.await?, expected).await
+}
+
+pub(super) async fn get_text(ask: Ask) -> Answer {
+    let stored = ask.store()?.current().await?;
+    Ok(tagged(respond(StatusCode::OK, STORED_TEXT, stored.bytes), &stored.version))
+}
+
+pub(super) async fn put_text(ask: Ask) -> Answer {
+    save(ask.store()?, needed_body(&ask)?.into(), ask.expected_version()?).await
+}
+
+pub(super) fn check(ask: &Ask) -> Answer {
+    let descriptions: Vec<_> =
+        rules_to_save(&ask.body)?.iter().map(sentinel_config::describe).collect();
+    json(&json!({ "descriptions": descriptions }))
+}
+
+pub(super) async fn save(store: &dyn Store, bytes: Vec<u8>, expected: Option<Version>) -> Answer {
+    let version = store.save(bytes, expected).await?;
+    tracing::info!(source = store.source(), version = version.as_str(), "the console saved rules");
+    Ok(tagged(json(&json!({ "durable": store.is_durable() }))?, &version))
+}
+
+fn needed_body(ask: &Ask) -> Result<Bytes, Refusal> {
+    if ask.body.trim_ascii().is_empty() { Err(empty_body()) } else { Ok(ask.body.clone()) }
+}
+
+/// A script whose variable was empty must not clear every rule.
+fn empty_body() -> Refusal {
+    Refusal::bad_request("the body is empty; send {} to remove every rule")
+}

@@ -1,0 +1,98 @@
+//! Fits a list from the dashboard into the stored rules.
+//!
+//! The dashboard sends back every rule that it read, edited or not, and damages them on the way: it
+//! drops `id` and `regex` from flow and degrade rules, and renumbers cluster rules. So each rule
+//! sent is paired with the one that it came from, which supplies what was lost.
+
+use std::collections::{HashMap, VecDeque};
+
+use sentinel_config::Section;
+use sentinel_config::internal::to_java_exactly;
+use sentinel_core::{Rule, Rules};
+use serde_json::{Value, json};
+
+/// `stored`, with those rules of `section` that Java's format can express replaced by `sent`.
+/// A rule of another source, which the dashboard was shown too, is not copied into the store.
+pub(super) fn merge<'a>(
+    stored: &'a Rules,
+    elsewhere: impl Iterator<Item = &'a Rule>,
+    section: Section,
+    sent: &[Rule],
+) -> Rules {
+    let is_shown =
+        |rule: &Rule| rule.section() == section.as_str() && to_java_exactly(rule).is_some();
+    let old: Vec<_> = stored.iter().collect();
+    let shown: Vec<_> = (0..old.len()).filter(|at| is_shown(old[*at])).collect();
+    let mut next: Vec<_> = old.iter().map(|rule| Some((*rule).clone())).collect();
+    shown.iter().for_each(|at| next[*at] = None);
+
+    let mut sent: Vec<_> = sent.iter().collect();
+    let mut foreign = Unpaired::new(elsewhere.filter(|rule| is_shown(rule)).enumerate(), meaning);
+    sent.retain(|rule| foreign.take(rule).is_none());
+    if !foreign.is_empty() {
+        tracing::warn!(%section, "rules from code or another source stay as they are, though the dashboard changed or left out some");
+    }
+    // The untouched rules pair off first, so that an edited one cannot take their place.
+    for likeness in [meaning, subject] {
+        let left = shown.iter().filter(|at| next[**at].is_none()).map(|at| (*at, old[*at]));
+        let mut unpaired = Unpaired::new(left, likeness);
+        sent.retain(|rule| {
+            unpaired.take(rule).map(|at| next[at] = Some(repair(rule, old[at]))).is_none()
+        });
+    }
+    next.into_iter().flatten().chain(sent.into_iter().cloned()).collect()
+}
+
+struct Unpaired {
+    likeness: fn(&Rule) -> String,
+    positions: HashMap<String, VecDeque<usize>>,
+}
+
+impl Unpaired {
+    fn new<'a>(
+        rules: impl Iterator<Item = (usize, &'a Rule)>,
+        likeness: fn(&Rule) -> String,
+    ) -> Self {
+        let mut positions = HashMap::<_, VecDeque<_>>::new();
+        rules.for_each(|(at, rule)| positions.entry(likeness(rule)).or_default().push_back(at));
+        Self { likeness, positions }
+    }
+
+    fn take(&mut self, rule: &Rule) -> Option<usize> {
+        self.positions.get_mut(&(self.likeness)(rule))?.pop_front()
+    }
+
+    fn is_empty(&self) -> bool {
+        self.positions.values().all(VecDeque::is_empty)
+    }
+}
+
+/// All of a rule that survives the dashboard.
+fn meaning(rule: &Rule) -> String {
+    let mut java = to_java_exactly(rule).unwrap_or_else(|| json!(rule));
+    for (parent, field) in [("", "id"), ("", "regex"), ("/clusterConfig", "flowId")] {
+        java.pointer_mut(parent).and_then(Value::as_object_mut).map(|fields| fields.remove(field));
+    }
+    java.to_string()
+}
+
+fn subject(rule: &Rule) -> String {
+    rule.resource().map_or_else(|| json!(rule)["metric"].to_string(), str::to_owned)
+}
+
+fn repair(sent: &Rule, old: &Rule) -> Rule {
+    let (mut fields, before) = (json!(sent), json!(old));
+    if sent.id().is_none() || fields.get("cluster").is_some() {
+        fields["id"] = before["id"].clone();
+    }
+    if matches!(sent, Rule::Flow(_) | Rule::Degrade(_)) && before["resource"].is_object() {
+        fields["resource"] = before["resource"].clone();
+    }
+    let repaired = serde_json::from_value::<Rules>(json!({ sent.section(): [fields] }));
+    let repaired = repaired.ok().and_then(|rules| rules.iter().next().cloned());
+    match repaired.unwrap_or_else(|| sent.clone()) {
+        // The stored spelling stays, with whichever defaults it writes out.
+        same if to_java_exactly(&same) == to_java_exactly(old) => old.clone(),
+        changed => changed,
+    }
+}

@@ -1,0 +1,105 @@
+//! The dashboard's reads and writes of one kind of rule, in Java's format.
+
+use std::sync::Arc;
+
+use http::StatusCode;
+use sentinel_config::Section;
+use sentinel_config::internal::{StoreError, Stored, read_java, store_of, to_java_exactly};
+use sentinel_core::Rule;
+use serde_json::Value;
+
+use super::merge::merge;
+use super::reply::{Reply, SUCCESS, bad_request, server_error};
+use crate::message::Params;
+use crate::state::{State, off_runtime};
+
+/// A write replaces one kind of rule, so after someone else's save it can be made again.
+const ATTEMPTS: usize = 5;
+
+const SYSTEM_LIMITS: [&str; 5] =
+    ["highestSystemLoad", "highestCpuUsage", "avgRt", "maxThread", "qps"];
+
+/// The rules in force that Java's format can express, whatever their source.
+pub(super) fn read(state: &State, section: Section) -> String {
+    let rules = state.sentinel.rules();
+    let of_kind = rules.iter().filter(|rule| rule.section() == section.as_str());
+    let java: Vec<_> = of_kind.filter_map(to_java_exactly).collect();
+    Value::from(if section == Section::System { lowest_of_each(&java) } else { java }).to_string()
+}
+
+/// The dashboard expects one system rule for each measure.
+fn lowest_of_each(rules: &[Value]) -> Vec<Value> {
+    let lowest = |field: &str| {
+        let limits = rules.iter().filter_map(|rule| Some((rule[field].as_f64()?, rule)));
+        let lowest = limits.filter(|(limit, _)| *limit >= 0.0).min_by(|a, b| a.0.total_cmp(&b.0));
+        lowest.map(|(_, rule)| rule.clone())
+    };
+    SYSTEM_LIMITS.into_iter().filter_map(lowest).collect()
+}
+
+pub(super) async fn write(state: Arc<State>, section: Section, params: &Params) -> Reply {
+    let data = params.get("data").map(str::to_owned);
+    let written = async {
+        let sent = off_runtime(move || parse(data, section)).await?;
+        save(state, section, sent).await.map_err(|error| {
+            (StatusCode::INTERNAL_SERVER_ERROR, format!("Nothing was changed: {error}"))
+        })
+    };
+    // For most kinds the dashboard shows success whatever we answer, so the log must tell.
+    written.await.map(|()| SUCCESS.into()).inspect_err(|(_, why)| {
+        tracing::warn!(%section, why, "a write from the dashboard was refused");
+    })
+}
+
+fn parse(data: Option<String>, section: Section) -> Result<Vec<Rule>, (StatusCode, String)> {
+    let mut data = data.filter(|data| !data.trim().is_empty()).ok_or(bad_request("Bad data"))?;
+    // Java decodes twice, so scripts written for it may encode twice. The dashboard does not.
+    if !data.trim_start().starts_with(['[', '{']) {
+        data = percent_encoding::percent_decode_str(&data.replace('+', " "))
+            .decode_utf8_lossy()
+            .into_owned();
+    }
+    let is_list = serde_json::from_str::<Vec<serde::de::IgnoredAny>>(&data);
+    let file = is_list
+        .map_err(|error| error.to_string())
+        .and_then(|_| read_java(data.as_bytes(), section).map_err(|problem| problem.to_string()))
+        .map_err(|problem| {
+            tracing::warn!(%section, problem, "the dashboard's rules cannot be read");
+            server_error()
+        })?;
+    for problem in file.skipped() {
+        tracing::warn!(%problem, "an invalid rule from the dashboard was left out");
+    }
+    Ok(file.rules().iter().cloned().collect())
+}
+
+async fn save(state: Arc<State>, section: Section, sent: Vec<Rule>) -> Result<(), StoreError> {
+    let (store, sent) = (store_of(&state.first_store), Arc::new(sent));
+    for _ in 0..ATTEMPTS {
+        let stored = store.current().await?;
+        let (version, state, sent) = (stored.version.clone(), state.clone(), sent.clone());
+        let Some(text) = off_runtime(move || rewrite(&state, stored, section, &sent)).await? else {
+            return Ok(());
+        };
+        match store.save(text.into_bytes(), Some(version)).await {
+            Err(StoreError::Conflict) => {}
+            saved => return saved.map(drop),
+        }
+    }
+    Err(StoreError::Conflict)
+}
+
+/// The store's next text, unless the write changes nothing.
+fn rewrite(
+    state: &State,
+    stored: Stored,
+    section: Section,
+    sent: &[Rule],
+) -> Result<Option<String>, StoreError> {
+    let (old, own) = (stored.rules.map_err(StoreError::Invalid)?, store_of(&state.first_store));
+    let others = state.sentinel.sources().into_iter().filter(|other| other.name() != own.source());
+    let elsewhere: Vec<_> =
+        others.map(|other| state.sentinel.source(other.name()).rules()).collect();
+    let new = merge(&old, elsewhere.iter().flat_map(|rules| rules.iter()), section, sent);
+    Ok((new != old).then(|| sentinel_config::write(&new, stored.syntax)))
+}

@@ -1,0 +1,153 @@
+// The fields that hold a list of rows: paths, parts of a key, and overrides.
+
+import { h } from "../dom.js";
+import { button } from "../parts.js";
+import { choice, text, toAmount } from "./widgets.js";
+
+/** @typedef {Record<string, string>} Row */
+/** @typedef {{name: string, label: string, options?: Record<string, string>, when?: (row: Row) => boolean}} Part */
+
+/**
+ * @param {string} noun What one row is.
+ * @param {Part[]} parts
+ * @param {Row[]} initial
+ */
+function rows(noun, parts, initial) {
+  /** @type {Set<() => Row>} */
+  const readers = new Set();
+  const announce = () => element.dispatchEvent(new Event("input", { bubbles: true }));
+  const addButton = button(`Add ${noun}`, () => {
+    add({})[0].focus();
+    announce();
+  });
+  const element = h("div", { class: "rows" }, addButton);
+
+  /** @param {Row} values */
+  function add(values) {
+    const controls = parts.map((part) => {
+      const { element } = (part.options ? choice : text)(
+        { ...part, placeholder: part.label },
+        values[part.name],
+      );
+      element.ariaLabel = part.label;
+      return element;
+    });
+    const read = () => Object.fromEntries(parts.map(({ name }, at) => [name, controls[at].value]));
+    const oninput = () =>
+      parts.forEach(({ when }, at) => (controls[at].hidden = when?.(read()) === false));
+    const remove = () => {
+      readers.delete(read);
+      row.remove();
+      addButton.focus();
+      announce();
+    };
+    const row = h(
+      "div",
+      { class: "row", oninput },
+      controls,
+      button("×", remove, { "aria-label": `Remove this ${noun}` }),
+    );
+    readers.add(read);
+    addButton.before(row);
+    oninput();
+    return controls;
+  }
+  initial.forEach(add);
+  return { element, read: () => [...readers].map((read) => read()) };
+}
+
+/**
+ * @param {Field} field
+ * @param {(string | Row)[]} patterns
+ * @returns {Widget}
+ */
+export function paths({ needed }, patterns = needed ? [""] : []) {
+  const parts = [
+    {
+      name: "match",
+      label: "Kind of pattern",
+      options: { exact: "Exactly", glob: "Glob", regex: "Regex" },
+    },
+    { name: "pattern", label: "Path, such as /product/**" },
+  ];
+  const initial = patterns.map((one) => {
+    const [match, pattern] = typeof one === "string" ? ["exact", one] : Object.entries(one)[0];
+    return { match, pattern };
+  });
+  const { element, read } = rows("path", parts, initial);
+  const value = () =>
+    read().map(({ match, pattern }) => (match === "exact" ? pattern : { [match]: pattern }));
+  return { element, value };
+}
+
+const FILTERS = {
+  any: "any value",
+  exact: "equal to",
+  prefix: "starting with",
+  contains: "containing",
+  regex: "matching regex",
+};
+
+/** @param {Row} part */
+const isNamed = ({ from }) => from !== "ip" && from !== "host";
+
+/**
+ * @param {Field} _
+ * @param {Row | Row[]} key
+ * @returns {Widget}
+ */
+export function keyParts(_, key = []) {
+  /** @type {Part[]} */
+  const parts = [
+    {
+      name: "from",
+      label: "Taken from",
+      options: {
+        ip: "Client IP",
+        host: "Host",
+        header: "Header",
+        query: "Query parameter",
+        cookie: "Cookie",
+      },
+    },
+    { name: "name", label: "Name", when: isNamed },
+    { name: "filter", label: "Which values", options: FILTERS },
+    { name: "text", label: "Value", when: ({ filter }) => filter !== "any" },
+    {
+      name: "missing",
+      label: "If it is missing",
+      options: { exempt: "missing: exempt", share: "missing: share", refuse: "missing: refuse" },
+    },
+  ];
+  const initial = [key].flat().map((part) => {
+    const filter = Object.keys(FILTERS).find((name) => name in part) ?? "any";
+    return { ...part, filter, text: part[filter] };
+  });
+  const { element, read } = rows("key part", parts, initial);
+  /** @param {Row} row */
+  const toPart = (row) => ({
+    from: row.from,
+    missing: row.missing,
+    ...(isNamed(row) && { name: row.name }),
+    ...(row.filter !== "any" && { [row.filter]: row.text }),
+  });
+  return { element, value: () => (read().length ? read().map(toPart) : undefined) };
+}
+
+/**
+ * @param {Field} _
+ * @param {Record<string, number>} limits
+ * @returns {Widget}
+ */
+export function overrides(_, limits = {}) {
+  const parts = [
+    { name: "value", label: "Value" },
+    { name: "limit", label: "Its limit" },
+  ];
+  const initial = Object.entries(limits).map(([value, limit]) => ({ value, limit: `${limit}` }));
+  const { element, read } = rows("override", parts, initial);
+  return {
+    element,
+    value: () => Object.fromEntries(read().map((row) => [row.value, toAmount(row.limit) ?? ""])),
+  };
+}

@@ -1,0 +1,104 @@
+// What an engineer on call looks at first.
+
+import { get } from "../api.js";
+import { h, page, region } from "../dom.js";
+import { count, counted, moment } from "../format.js";
+import {
+  badge,
+  card,
+  cell,
+  code,
+  column,
+  resourceCells,
+  resourceLink,
+  table,
+  trafficColumns,
+} from "../parts.js";
+import { traffic } from "../traffic.js";
+
+const ROWS = 8;
+/** Finding the most refused keys reads every key, so it is done less often. */
+const KEYS_FRESH_MS = 5000;
+
+async function busiest() {
+  const { resources } = await get("resources", { limit: ROWS });
+  return table(
+    [column("Resource"), ...trafficColumns()],
+    resources.map(resourceCells),
+    "Nothing has been called yet.",
+  );
+}
+
+function refusedKeys() {
+  /** @type {Reads["keys"]["keys"]} */
+  let keys = [];
+  let readAt = -Infinity;
+  return region(async () => {
+    if (performance.now() - readAt > KEYS_FRESH_MS) {
+      ({ keys } = await get("keys", { limit: ROWS }));
+      readAt = performance.now();
+    }
+    const rows = keys.map(({ key, refused, resource, mode, description }) => [
+      cell(code(key), mode === "observe" && badge("observed", "observe")),
+      h("td", { title: description }, resourceLink(resource)),
+      h(
+        "td",
+        { class: `number ${mode === "observe" ? "would_block" : "blocked"}` },
+        count(refused),
+      ),
+    ]);
+    const columns = [column("Key"), column("Resource"), column("Refused", "number")];
+    return table(columns, rows, "No rule has refused a particular address, user or value.");
+  });
+}
+
+async function health() {
+  const { sources, fleet } = await get("status");
+  /** @param {string | null} problem */
+  const state = (problem) =>
+    cell(
+      problem ? badge("problem", "bad") : badge("healthy", "good"),
+      problem && h("small", {}, problem),
+    );
+  const rows = sources.map(({ source, rules, loaded_at, problem }) => [
+    cell(code(source)),
+    state(problem),
+    cell(counted(rules, "rule"), loaded_at !== null && `, loaded ${moment(loaded_at)}`),
+  ]);
+  if (fleet) {
+    const details = `${counted(fleet.instances, "instance")}, ${counted(fleet.fallbacks, "call")} decided without it`;
+    rows.push([cell("Shared limits (Redis)"), state(fleet.problem), cell(details)]);
+  }
+  return table(
+    [column("Source"), column("State"), column("Details")],
+    rows,
+    "There are no sources of rules.",
+  );
+}
+
+export function overview() {
+  const [all, resources, keys, sources] = [
+    traffic(),
+    region(busiest),
+    refusedKeys(),
+    region(health),
+  ];
+  return page(
+    "Overview",
+    [all, resources, keys, sources],
+    h("h1", { class: "unseen" }, "Overview"),
+    all.element,
+    h(
+      "div",
+      { class: "columns uneven" },
+      card(
+        "Busiest resources",
+        h("a", { href: "#/resources" }, "All resources"),
+        resources.element,
+      ),
+      card("Most refused keys", null, keys.element),
+    ),
+    all.machine,
+    card("Sources of rules", null, sources.element),
+  );
+}

@@ -1,0 +1,63 @@
+// Every rule in force, and where edits go.
+
+import { h, page, update } from "../dom.js";
+import { editText } from "../editing.js";
+import { KINDS, SECTIONS } from "../form/kinds.js";
+import { choice } from "../form/widgets.js";
+import { button, code, heading, notice, searchBox } from "../parts.js";
+import { ruleList } from "../rule-list.js";
+
+export function rules() {
+  const filter = () => {
+    list.place.offset = 0;
+    list.refresh();
+  };
+  const search = searchBox("Search rules", filter);
+  const options = Object.fromEntries([
+    ["", "All kinds"],
+    ...SECTIONS.map((name) => [name, KINDS[name].title]),
+  ]);
+  const kind = Object.assign(choice({ name: "section", options }, "").element, {
+    ariaLabel: "Kind",
+    onchange: filter,
+  });
+  const list = ruleList(
+    () => ({ search: search.value, section: kind.value }),
+    () =>
+      search.value || kind.value ? "No rule matches." : "No rules yet, so every call is admitted.",
+  );
+
+  /** @param {Store} store */
+  function aboutStore(store) {
+    const { source, durable, read_only, problem } = store;
+    if (read_only) return notice("info", code(source), ` is read-only: ${read_only}`);
+    const asText = button("Edit as text", () => list.act(() => editText(store)));
+    if (problem)
+      return notice("bad", h("span", {}, `The last good rules stay in force. ${problem}`), asText);
+    if (durable) return notice("info", h("span", {}, "Edits are saved to ", code(source)), asText);
+    return notice(
+      "warn",
+      h(
+        "span",
+        {},
+        "Edits end with the process, as this console has no rule file or Redis to save to.",
+      ),
+      asText,
+    );
+  }
+  const stores = h("div", { class: "stack" });
+  const refresh = async () => {
+    await list.refresh();
+    update(stores, list.stores().map(aboutStore));
+  };
+
+  const add = list.addButton(() => ({ section: SECTIONS.find((name) => name === kind.value) }));
+  const card = h("section", { class: "card" }, list.element);
+  return page(
+    "Rules",
+    [{ element: stores, refresh }],
+    heading("Rules", search, kind, add),
+    stores,
+    card,
+  );
+}

@@ -1,0 +1,99 @@
+// The figures and charts of one resource, or of all inbound calls.
+
+import { get } from "./api.js";
+import { chart } from "./chart.js";
+import { h, update } from "./dom.js";
+import { count, decimal, millis, percent, rate } from "./format.js";
+
+/**
+ * @param {string} label
+ * @param {string} value
+ * @param {string} detail
+ * @param {string} [tone]
+ */
+function tile(label, value, detail, tone) {
+  const parts = [h("span", {}, label), h("strong", { class: tone }, value), h("small", {}, detail)];
+  return h("div", { class: "card tile" }, parts);
+}
+
+/**
+ * @param {number} part
+ * @param {number} whole
+ */
+const share = (part, whole) => percent(whole ? Math.min(1, part / whole) : 0);
+
+/** @param {Recent} recent */
+function tiles({ admitted, blocked, failed, response_ms, in_flight }) {
+  const calls = admitted + blocked;
+  return [
+    tile("Admitted/s", rate(admitted), "over the last 10 s"),
+    tile(
+      "Blocked/s",
+      rate(blocked),
+      `${share(blocked, calls)} of all calls`,
+      blocked ? "blocked" : "",
+    ),
+    tile(
+      "Failed/s",
+      rate(failed),
+      `${share(failed, admitted)} of admitted`,
+      failed ? "failed" : "",
+    ),
+    tile("Response time", millis(response_ms), "mean"),
+    tile("In flight", count(in_flight), "now"),
+  ];
+}
+
+/** @param {Reads["series"]} series */
+function machineTile(series) {
+  const [cpu, load] = [series.cpu.at(-1), series.load.at(-1)];
+  return tile(
+    "CPU",
+    cpu == null ? "–" : percent(cpu),
+    load == null ? "no reading" : `load ${decimal(load)}`,
+  );
+}
+
+/**
+ * @param {string} [resource] Left out for all inbound calls.
+ * @returns {Live & {machine: HTMLElement}}
+ */
+export function traffic(resource) {
+  const calls = chart({
+    title: resource ? "Calls a second" : "Inbound calls a second",
+    lines: [
+      { key: "admitted", label: "Admitted" },
+      { key: "blocked", label: "Blocked" },
+      { key: "failed", label: "Failed" },
+      { key: "would_block", label: "Would block", optional: true },
+    ],
+    format: count,
+    least: 5,
+    height: 210,
+  });
+  /**
+   * @param {string} title
+   * @param {Column} key
+   * @param {(value: number) => string} format
+   */
+  const single = (title, key, format, height = 120) => {
+    return chart({ title, lines: [{ key, label: "" }], format, least: 1, height });
+  };
+  const response = single("Mean response time", "response_ms", millis, 210);
+  const [cpu, load] = [single("CPU", "cpu", percent), single("Load average", "load", decimal)];
+  const figures = h("div", { class: "tiles" });
+  return {
+    element: h(
+      "div",
+      { class: "stack" },
+      figures,
+      h("div", { class: "columns uneven" }, calls.element, response.element),
+    ),
+    machine: h("div", { class: "columns" }, cpu.element, load.element),
+    async refresh() {
+      const series = await get("series", { resource });
+      update(figures, [tiles(series.recent), !resource && machineTile(series)]);
+      [calls, response, cpu, load].forEach((one) => one.show(series));
+    },
+  };
+}
