@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+mod console;
+mod demo;
 mod options;
 mod routes;
 mod rules;
@@ -10,10 +12,11 @@ use std::error::Error;
 use std::net::SocketAddr;
 use std::process::ExitCode;
 
-use axum::Json;
 use axum::http::{StatusCode, request::Parts};
 use axum::response::{IntoResponse, Response};
+use axum::{Json, Router};
 use clap::Parser;
+use sentinel_console::Console;
 use sentinel_tower::{Blocked, Extractor, PerRouteHandler, Sentinel, SentinelLayer};
 use tokio::net::TcpListener;
 
@@ -33,22 +36,34 @@ async fn main() -> ExitCode {
 
 async fn serve(options: Options) -> Result<(), Box<dyn Error>> {
     let sentinel = Sentinel::default();
-    match &options.rules {
-        Some(path) => drop(sentinel_config::watch_file(&sentinel, path)?),
-        None => sentinel.load(rules::built_in())?,
-    }
+    let (token, sign_in) = console::token()?;
+    let console = Console::builder(&sentinel, token);
+    let console = match &options.rules {
+        Some(path) => console.store(sentinel_config::watch_file(&sentinel, path)?.store()),
+        None => console.memory_store(rules::built_in()),
+    };
 
     let protection = SentinelLayer::new(&sentinel)
         .skip_paths(["/healthz"])
         .origin(Extractor::header("x-caller"))
         .block_handler(PerRouteHandler::default().route("/orders/{id}", order_refused));
-    let app = routes::router().layer(protection);
+    let demo_routes = if options.demo { demo::routes(&sentinel) } else { Router::new() };
+    let app = routes::router().merge(demo_routes).layer(protection);
+    // After the layer, so that no rule can lock you out of the console.
+    let (app, console_address) = console::attach(console.build()?, app, &options)?;
 
     let listener = TcpListener::bind(options.listen)
         .await
         .map_err(|error| format!("cannot listen on {}: {error}", options.listen))?;
     let (address, stop) = (listener.local_addr()?, stop_signal()?);
     println!("Listening on http://{address}");
+    match console_address {
+        Some(own) => println!("Console at http://{own}/{sign_in}"),
+        None => println!("Console at http://{address}/sentinel/{sign_in}"),
+    }
+    if options.demo {
+        tokio::spawn(demo::send_traffic(address));
+    }
     if options.rules.is_none() {
         rules::print_things_to_try(address);
     }

@@ -5,7 +5,10 @@ use std::path::PathBuf;
 
 /// An axum service that Sentinel protects.
 #[derive(Debug, clap::Parser)]
-#[command(version)]
+#[command(
+    version,
+    after_help = "SENTINEL_CONSOLE_TOKEN sets the console's token. Without it, one is made up."
+)]
 pub(crate) struct Options {
     /// The address to serve on
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:3000")]
@@ -14,4 +17,20 @@ pub(crate) struct Options {
     /// A rule file to watch, in place of the built-in rules
     #[arg(long, value_name = "FILE")]
     pub(crate) rules: Option<PathBuf>,
+
+    /// Serve the console alone on this address, and not at /sentinel/
+    #[arg(long, value_name = "ADDR")]
+    pub(crate) console: Option<SocketAddr>,
+
+    /// Send the service varied traffic of its own, so that the console's charts move
+    #[arg(long)]
+    pub(crate) demo: bool,
+
+    /// Report to the stock Sentinel dashboard at this URL
+    #[arg(long, value_name = "URL")]
+    pub(crate) dashboard: Option<String>,
+
+    /// Where that dashboard's commands are taken
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8719", requires = "dashboard")]
+    pub(crate) command_port: SocketAddr,
 }

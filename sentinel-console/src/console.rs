@@ -4,13 +4,13 @@ use std::convert::Infallible;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 
 use http::{HeaderValue, Request};
 use http_body::Body;
-use sentinel_config::RuleStore;
-use sentinel_config::internal::memory_store;
-use sentinel_core::Sentinel;
+use sentinel_config::internal::{memory_store, store_of};
+use sentinel_config::{RuleStore, Syntax};
+use sentinel_core::{Rules, Sentinel};
 use tower_service::Service;
 
 use crate::history::Recorder;
@@ -51,6 +51,7 @@ impl Console {
             sentinel: sentinel.clone(),
             token,
             stores: Vec::new(),
+            in_memory: None,
             open_metrics: false,
             max_labelled_resources: DEFAULT_LABELLED_RESOURCES,
         }
@@ -119,6 +120,7 @@ pub struct ConsoleBuilder {
     sentinel: Sentinel,
     token: Token,
     stores: Vec<RuleStore>,
+    in_memory: Option<Rules>,
     open_metrics: bool,
     max_labelled_resources: usize,
 }
@@ -128,6 +130,13 @@ impl ConsoleBuilder {
     /// store given. With none, edits are kept in memory and end with the process.
     pub fn store(mut self, store: RuleStore) -> Self {
         self.stores.push(store);
+        self
+    }
+
+    /// Puts `rules` in force as the source `console`, which is edited in memory. Unlike other rules
+    /// from code they can be changed here, until the process ends. It comes after every other store.
+    pub fn memory_store(mut self, rules: Rules) -> Self {
+        self.in_memory = Some(rules);
         self
     }
 
@@ -148,19 +157,37 @@ impl ConsoleBuilder {
     ///
     /// # Errors
     ///
-    /// Fails if the system gives it no thread.
+    /// Fails if a rule of [`memory_store`](Self::memory_store) is invalid, or if the system gives
+    /// it no thread.
     pub fn build(self) -> Result<Console, Error> {
-        let Self { sentinel, token, stores, open_metrics, max_labelled_resources } = self;
-        let mut stores = stores.into_iter();
+        let Self { sentinel, token, mut stores, in_memory, open_metrics, .. } = self;
+        if in_memory.is_some() || stores.is_empty() {
+            stores.push(store_in_memory(&sentinel, &in_memory.unwrap_or_default())?);
+        }
         let state = State {
             recorder: Recorder::start(&sentinel)?,
-            first_store: stores.next().unwrap_or_else(|| memory_store(&sentinel, MEMORY_SOURCE)),
-            other_stores: stores.collect(),
-            metrics: Metrics::new(&sentinel, max_labelled_resources),
+            first_store: stores.remove(0),
+            other_stores: stores,
+            metrics: Metrics::new(&sentinel, self.max_labelled_resources),
             sentinel,
             token,
             open_metrics,
         };
         Ok(Console { state: Arc::new(state) })
     }
+}
+
+fn store_in_memory(sentinel: &Sentinel, rules: &Rules) -> Result<RuleStore, Error> {
+    rules.validate().map_err(|error| Error::new(error.to_string()))?;
+    let store = memory_store(sentinel, MEMORY_SOURCE);
+    if !rules.is_empty() {
+        // A save to memory is done when it is first polled.
+        let mut save =
+            store_of(&store).save(sentinel_config::write(rules, Syntax::Yaml).into(), None);
+        if let Poll::Ready(Err(error)) = save.as_mut().poll(&mut Context::from_waker(Waker::noop()))
+        {
+            return Err(Error::new(error.to_string()));
+        }
+    }
+    Ok(store)
 }

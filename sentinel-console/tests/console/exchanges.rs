@@ -43,7 +43,10 @@ fn recorded() -> Vec<Exchange> {
 fn difference(exchange: &Exchange, all: &[Exchange]) -> Option<(u16, String)> {
     let java = &exchange.response;
     let answer_to = |name: &str| &all.iter().find(|other| other.name == name).unwrap().response;
-    let renamed = |list: &str, name| list.replace("a b/c 订单", name);
+    let and_percent = |list: &str| {
+        let rule = list.trim_matches(['[', ']']);
+        format!("[{rule},{}]", rule.replace("a b/c 订单", "100%off"))
+    };
     Some(match &*exchange.name {
         // The `regex`, `id` and `flowId` that the dashboard loses are kept: only the edit is made.
         "dashboard: flow read after edit" => {
@@ -57,13 +60,13 @@ fn difference(exchange: &Exchange, all: &[Exchange]) -> Option<(u16, String)> {
         // `index` is internal to Java, and the dashboard does not read it.
         "dashboard: gateway rules read" => (200, java.replace(r#""index":0,"#, "")),
         // `data` is decoded once, so a name keeps its plus and percent signs.
-        "dashboard: flow read shows the double decoding" => (200, renamed(java, "a+b%2Fc 订单")),
+        "dashboard: flow read shows the double decoding" => (200, java.replace("a b/c", "a+b%2Fc")),
         "dashboard: flow add, name with a bare percent sign" => (200, "success".into()),
-        "direct: rules unchanged after broken JSON" => (200, renamed(java, "100%off")),
+        "direct: rules unchanged after broken JSON" => (200, and_percent(java)),
         // A write with no `data` is refused, where Java clears the rules.
         "direct: setRules without data" => (400, "Bad data".into()),
         "direct: rules cleared by the missing data" => {
-            (200, renamed(answer_to("direct: rules unchanged after broken JSON"), "100%off"))
+            (200, and_percent(answer_to("direct: rules unchanged after broken JSON")))
         }
         _ => return None,
     })

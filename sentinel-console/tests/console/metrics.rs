@@ -102,7 +102,9 @@ async fn labels_are_bounded_and_no_call_is_lost() {
     let rules = "flow: [{ resource: /pay, limit: 9 }]";
     let rig = Rig::with(rules, None, |console| console.max_labelled_resources(2));
     rig.call("busy", 5);
-    (0..100).for_each(|number| drop(rig.call(&format!("/scan/{number:02}"), 1)));
+    for number in 0..100 {
+        rig.call(&format!("/scan/{number:02}"), 1);
+    }
     scrape(&rig).await;
     rig.call("/pay", 1);
     rig.call("late", 50);
