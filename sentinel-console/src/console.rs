@@ -4,12 +4,12 @@ use std::convert::Infallible;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use http::{HeaderValue, Request};
 use http_body::Body;
-use sentinel_config::internal::{memory_store, store_of};
-use sentinel_config::{RuleStore, Syntax};
+use sentinel_config::RuleStore;
+use sentinel_config::internal::memory_store;
 use sentinel_core::{Rules, Sentinel};
 use tower_service::Service;
 
@@ -162,7 +162,8 @@ impl ConsoleBuilder {
     pub fn build(self) -> Result<Console, Error> {
         let Self { sentinel, token, mut stores, in_memory, open_metrics, .. } = self;
         if in_memory.is_some() || stores.is_empty() {
-            stores.push(store_in_memory(&sentinel, &in_memory.unwrap_or_default())?);
+            let store = memory_store(&sentinel, MEMORY_SOURCE, in_memory.unwrap_or_default());
+            stores.push(store.map_err(|error| Error::new(error.to_string()))?);
         }
         let state = State {
             recorder: Recorder::start(&sentinel)?,
@@ -175,19 +176,4 @@ impl ConsoleBuilder {
         };
         Ok(Console { state: Arc::new(state) })
     }
-}
-
-fn store_in_memory(sentinel: &Sentinel, rules: &Rules) -> Result<RuleStore, Error> {
-    rules.validate().map_err(|error| Error::new(error.to_string()))?;
-    let store = memory_store(sentinel, MEMORY_SOURCE);
-    if !rules.is_empty() {
-        // A save to memory is done when it is first polled.
-        let mut save =
-            store_of(&store).save(sentinel_config::write(rules, Syntax::Yaml).into(), None);
-        if let Poll::Ready(Err(error)) = save.as_mut().poll(&mut Context::from_waker(Waker::noop()))
-        {
-            return Err(Error::new(error.to_string()));
-        }
-    }
-    Ok(store)
 }
