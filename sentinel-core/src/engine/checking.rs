@@ -235,12 +235,12 @@ impl Run {
         if observes {
             check.active.lineage.would_refuse.add_one(lane.slot);
             if !std::mem::replace(&mut stage.would_block, true) {
-                lane.count(at_home, Counter::WouldBlock, 1);
+                stage.count_refusal(at_home, Counter::WouldBlock);
             }
             return Ok(());
         }
         check.active.lineage.refused.add_one(lane.slot);
-        lane.count(at_home, Counter::Blocked(check.kind), 1);
+        stage.count_refusal(at_home, Counter::Blocked(check.kind));
         tracing::debug!(
             resource = &*lane.resource.name,
             kind = check.kind.as_str(),

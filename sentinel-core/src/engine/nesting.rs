@@ -122,6 +122,9 @@ impl Stage {
         if Arc::ptr_eq(&self.lane.resource, &outer.lane.resource) {
             self.counts = false;
             self.would_block |= outer.would_block;
+            if outer.counts && !Arc::ptr_eq(&self.lane.caller, &outer.lane.caller) {
+                self.counted_as = Some(outer.lane.caller.clone());
+            }
         }
     }
 }

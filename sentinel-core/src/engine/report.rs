@@ -19,7 +19,10 @@ impl Engine {
         tracked.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         let (mut resources, mut breakers) = (Vec::with_capacity(tracked.len()), Vec::new());
         for resource in tracked {
-            let callers = resource.stats();
+            let mut callers = resource.stats();
+            callers.sort_unstable_by(|a, b| {
+                (a.role, &a.origin, &a.entrance).cmp(&(b.role, &b.origin, &b.entrance))
+            });
             if callers.is_empty() {
                 continue;
             }

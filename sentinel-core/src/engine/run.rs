@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::checking::{Step, Wait};
 use super::lane::Lane;
 use super::plan::Kinds;
+use super::resource::Caller;
 use crate::check::{Check, Ending, FlowTaken, Outcome, Taken};
 use crate::clock::Nanos;
 use crate::fleet::Grant;
@@ -22,7 +23,20 @@ pub(super) struct Stage {
     pub(super) observes: bool,
     /// Clear if an outer layer already counts the call at this resource.
     pub(super) counts: bool,
+    /// That layer's counters, if it knows the caller by another origin or entrance.
+    pub(super) counted_as: Option<Arc<Caller>>,
     pub(super) would_block: bool,
+}
+
+impl Stage {
+    /// Counts a refusal beside the admissions of the same caller.
+    #[inline]
+    pub(super) fn count_refusal(&self, at_home: bool, counter: Counter) {
+        match &self.counted_as {
+            Some(caller) => caller.any_thread.add(counter, 1),
+            None => self.lane.count(at_home, counter, 1),
+        }
+    }
 }
 
 /// A check, by its stage and its position in that stage's plan.

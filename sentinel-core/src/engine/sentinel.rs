@@ -222,7 +222,14 @@ impl Engine {
                 kinds.without(RuleKind::System)
             };
             let lane = lanes.get(resource, caller, supply, now);
-            stages.push(Stage { lane, kinds, observes, counts: true, would_block: false });
+            stages.push(Stage {
+                lane,
+                kinds,
+                observes,
+                counts: true,
+                counted_as: None,
+                would_block: false,
+            });
         };
         if let Some(request) = request.filter(|_| !rules.apis.is_empty()) {
             for group in rules.apis.groups_of(request.path(), scratch) {

@@ -57,7 +57,7 @@ impl Snapshot {
 }
 
 /// The part that a resource plays in a call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Role {
@@ -97,7 +97,7 @@ impl ResourceStats {
         self.counts_where(|caller| caller.entrance() == Some(entrance))
     }
 
-    /// Its calls, split by role, origin and entrance.
+    /// Its calls, split and sorted by role, origin and entrance.
     pub fn callers(&self) -> &[CallerStats] {
         &self.callers
     }

@@ -144,7 +144,7 @@ fn any_request() -> impl Strategy<Value = (u32, String, u32)> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(3), ..Default::default() })]
+    #![proptest_config(ProptestConfig { cases: 64, failure_persistence: None, rng_seed: RngSeed::Fixed(3), ..Default::default() })]
 
     #[test]
     fn the_single_layers_stacked_are_the_same_as_the_one(

@@ -1,0 +1,131 @@
+//! Contenders take turns in short rounds, so that a busy machine slows all alike. The median counts.
+
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+use http::Request;
+use tower::Service;
+
+use crate::traffic::{Traffic, Trivial};
+
+const ROUNDS: usize = 200;
+const TURN: Duration = Duration::from_millis(2);
+const WARM_UP: u32 = 50_000;
+
+type Work = Box<dyn Fn(u32) + Sync>;
+
+pub struct Row {
+    pub name: &'static str,
+    work: Work,
+    /// The same work with no layer, whose cost is subtracted.
+    bare: Work,
+}
+
+impl Row {
+    pub fn of_service<S: Service<Request<()>> + Clone + Sync + 'static>(
+        name: &'static str,
+        traffic: Traffic,
+        service: S,
+    ) -> Self {
+        let (work, bare) = (traffic.through(service), traffic.through(Trivial));
+        Self {
+            name,
+            work: Box::new(move |requests| {
+                assert_eq!(work(requests), traffic != Traffic::Refused, "{name}")
+            }),
+            bare: Box::new(move |requests| assert!(bare(requests))),
+        }
+    }
+
+    pub fn of_call(name: &'static str, call: impl Fn() + Sync + 'static) -> Self {
+        Self {
+            name,
+            work: Box::new(move |calls| (0..calls).for_each(|_| call())),
+            bare: Box::new(|_| ()),
+        }
+    }
+}
+
+pub struct Cost {
+    pub name: &'static str,
+    /// On one thread, and on each of two.
+    pub nanos: [f64; 2],
+    pub allocations: f64,
+}
+
+pub fn measure(rows: &[Row]) -> Vec<Cost> {
+    // Some peers set timers, though none fires.
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_time().build().expect("a runtime");
+    let _inside = runtime.enter();
+    let turns: Vec<u32> = rows.iter().map(requests_in_a_turn).collect();
+    let nanos = [1, 2].map(|threads| {
+        let barrier = SpinBarrier { threads, arrivals: AtomicUsize::new(0) };
+        let samples: Vec<Vec<Vec<f64>>> = std::thread::scope(|scope| {
+            let run = || {
+                let _inside = runtime.enter();
+                take_turns(rows, &turns, &barrier)
+            };
+            let threads: Vec<_> = (0..threads).map(|_| scope.spawn(run)).collect();
+            threads.into_iter().map(|thread| thread.join().expect("no panic")).collect()
+        });
+        let of_row =
+            |row: usize| median(samples.iter().flat_map(|thread| &thread[row]).copied().collect());
+        (0..rows.len()).map(of_row).collect::<Vec<f64>>()
+    });
+    let cost = |(at, row): (usize, &Row)| {
+        let allocations =
+            |work: &Work| allocation_counter::measure(|| work(1000)).count_total as f64 / 1000.0;
+        Cost {
+            name: row.name,
+            nanos: [nanos[0][at], nanos[1][at]],
+            allocations: allocations(&row.work) - allocations(&row.bare),
+        }
+    };
+    rows.iter().enumerate().map(cost).collect()
+}
+
+fn requests_in_a_turn(row: &Row) -> u32 {
+    (row.work)(WARM_UP);
+    (TURN.as_nanos() as f64 / time(&row.work, WARM_UP)) as u32
+}
+
+/// Each row's samples.
+fn take_turns(rows: &[Row], turns: &[u32], barrier: &SpinBarrier) -> Vec<Vec<f64>> {
+    let mut samples = vec![Vec::with_capacity(ROUNDS); rows.len()];
+    for _ in 0..ROUNDS {
+        for ((row, requests), samples) in rows.iter().zip(turns).zip(&mut samples) {
+            let bare = time(&row.bare, *requests);
+            barrier.wait();
+            samples.push(time(&row.work, *requests) - bare);
+            barrier.wait();
+        }
+    }
+    samples
+}
+
+fn time(work: &Work, requests: u32) -> f64 {
+    let started = Instant::now();
+    work(requests);
+    started.elapsed().as_nanos() as f64 / f64::from(requests)
+}
+
+fn median(mut samples: Vec<f64>) -> f64 {
+    samples.sort_by(f64::total_cmp);
+    samples[samples.len() / 2]
+}
+
+/// A thread that slept at the barrier would wake late, and the other would run uncontended.
+struct SpinBarrier {
+    threads: usize,
+    arrivals: AtomicUsize,
+}
+
+impl SpinBarrier {
+    fn wait(&self) {
+        let all_arrived = (self.arrivals.fetch_add(1, SeqCst) + 1).next_multiple_of(self.threads);
+        while self.arrivals.load(SeqCst) < all_arrived {
+            std::hint::spin_loop();
+        }
+    }
+}
