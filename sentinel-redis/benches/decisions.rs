@@ -11,13 +11,15 @@ mod support;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant, SystemTime};
 
-use sentinel_core::{Call, Decision, Sentinel};
+use sentinel_config::internal::store_of;
+use sentinel_core::{Call, Decision, Entry, Sentinel};
+use sentinel_redis::Redis;
 
-use server::RedisServer;
-use support::{ask, enter, finish, fleet, redis, rules};
+use server::{RedisServer, eventually};
+use support::{ask, block_on, enter, finish, fleet, redis, rules};
 
-const SAMPLE: Duration = Duration::from_millis(200);
-const SAMPLES: usize = 7;
+const SAMPLE: Duration = Duration::from_millis(10);
+const SAMPLES: usize = 100;
 const FLOOD_SECONDS: u64 = 5;
 const IN_FLIGHT: usize = 256;
 
@@ -38,43 +40,37 @@ fn main() {
     saturate("window", "flow: [{ resource: r, origin: other, limit: 9000, SHARED }]");
     saturate("token bucket", "hotspot: [{ resource: r, arg: 0, limit: 9000, SHARED }]");
     saturate("concurrency", "hotspot: [{ resource: r, arg: 0, concurrency: 9000, SHARED }]");
+    spread_of_a_save();
 }
 
 fn call() -> Call<'static> {
     Call::inbound("r").args(&["v"])
 }
 
-/// The median of several samples, in nanoseconds.
-fn time(mut work: impl FnMut()) -> f64 {
-    let mut samples = [(); SAMPLES].map(|()| {
-        let (start, mut runs) = (Instant::now(), 0);
-        while start.elapsed() < SAMPLE {
-            (0..100).for_each(|_| work());
-            runs += 100;
-        }
-        start.elapsed().as_nanos() as f64 / f64::from(runs)
-    });
-    samples.sort_by(f64::total_cmp);
-    samples[SAMPLES / 2]
+/// Nanoseconds for each run of `work`, over one short sample.
+fn time(work: &mut dyn FnMut()) -> f64 {
+    let (start, mut runs) = (Instant::now(), 0);
+    while start.elapsed() < SAMPLE {
+        (0..50).for_each(|_| work());
+        runs += 50;
+    }
+    start.elapsed().as_nanos() as f64 / f64::from(runs)
+}
+
+fn calls(sentinel: Sentinel, pass: bool) -> Box<dyn FnMut()> {
+    enter(&sentinel, call()).unwrap().succeed();
+    Box::new(move || assert_eq!(enter(&sentinel, call()).map(Entry::succeed).is_ok(), pass))
 }
 
 fn cost_of_a_call() {
     let server = RedisServer::start();
     let mut bare = ::redis::Client::open(server.url()).unwrap().get_connection().unwrap();
-    let ping = time(|| ::redis::cmd("PING").exec(&mut bare).unwrap());
-    let time_calls = |sentinel: &Sentinel, passes: bool| {
-        time(|| assert_eq!(enter(sentinel, call()).map(|entry| entry.succeed()).is_ok(), passes))
-    };
     let unshared = "flow: [{ resource: r, limit: 1e9 }]";
-    let local = time_calls(&Sentinel::new(rules(unshared)).unwrap(), true);
-    let row = |name: &str, nanos: f64| {
-        println!("| {name} | {nanos:.0} ns | {:.2} | {:.3} |", nanos / local, nanos / ping);
-    };
-    println!("One call after another\n\n| call | time | local calls | PINGs |");
-    row("a bare PING", ping);
-    row("no `cluster`, no Redis", local);
-    let [sentinel] = fleet(&redis(&server), "{}");
-    for (name, yaml, passes) in [
+    let mut cases: Vec<(_, Box<dyn FnMut()>)> = vec![
+        ("a bare PING", Box::new(move || ::redis::cmd("PING").exec(&mut bare).unwrap())),
+        ("no `cluster`, no Redis", calls(Sentinel::new(rules(unshared)).unwrap(), true)),
+    ];
+    for (name, yaml, pass) in [
         ("no `cluster`, Redis attached", unshared, true),
         ("from a batch", "flow: [{ resource: r, limit: 1e9, SHARED }]", true),
         ("a remembered refusal", "flow: [{ resource: r, limit: 1, per: 1h, SHARED }]", false),
@@ -82,9 +78,20 @@ fn cost_of_a_call() {
         ("exact bucket", "hotspot: [{ resource: r, arg: 0, limit: 1e8, per: 1d, SHARED }]", true),
         ("concurrency", "isolation: [{ resource: r, concurrency: 9, SHARED }]", true),
     ] {
-        sentinel.load(rules(yaml)).unwrap();
-        enter(&sentinel, call()).unwrap().succeed();
-        row(name, time_calls(&sentinel, passes));
+        let [sentinel] = fleet(&Redis::new(server.url(), cases.len().to_string()).unwrap(), yaml);
+        cases.push((name, calls(sentinel, pass)));
+    }
+    // The cases take turns, so that other work on the machine disturbs them all alike.
+    let mut fastest = vec![f64::MAX; cases.len()];
+    for _ in 0..SAMPLES {
+        for ((_, work), fastest) in cases.iter_mut().zip(&mut fastest) {
+            *fastest = fastest.min(time(work));
+        }
+    }
+    println!("One call after another\n\n| call | time | local calls | PINGs |");
+    for ((name, _), nanos) in cases.iter().zip(&fastest) {
+        let (local_calls, pings) = (nanos / fastest[1], nanos / fastest[0]);
+        println!("| {name} | {nanos:.0} ns | {local_calls:.2} | {pings:.3} |");
     }
 }
 
@@ -146,4 +153,18 @@ fn cpu_seconds(server: &RedisServer) -> f64 {
     let fields = info.lines().filter_map(|line| line.trim().split_once(':'));
     let used = fields.filter(|(name, _)| matches!(*name, "used_cpu_sys" | "used_cpu_user"));
     used.map(|(_, seconds)| seconds.parse::<f64>().unwrap()).sum()
+}
+
+fn spread_of_a_save() {
+    let (server, fleet) = (RedisServer::start(), [(); 12].map(|()| Sentinel::default()));
+    let stores = fleet.each_ref().map(|sentinel| redis(&server).watch_rules(sentinel).unwrap());
+    let spread = |limit: u32| {
+        let (yaml, start) = (format!("flow: [{{ resource: r, limit: {limit} }}]"), Instant::now());
+        let saved = rules(&yaml);
+        block_on(store_of(&stores[0]).save(yaml.into(), None)).unwrap();
+        eventually("all follow", || fleet.iter().all(|sentinel| sentinel.rules() == saved));
+        start.elapsed()
+    };
+    let slowest = (0..20).map(spread).max().unwrap();
+    println!("\nThe slowest of 20 saves reached {} instances in {slowest:.0?}", fleet.len());
 }

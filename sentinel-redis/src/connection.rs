@@ -7,10 +7,11 @@ use redis::aio::{MultiplexedConnection, PubSub};
 use redis::cluster_async::ClusterConnection;
 use redis::{
     AsyncConnectionConfig, Cmd, ErrorKind, FromRedisValue, RedisResult, ServerErrorKind,
-    ToRedisArgs, Value,
+    ToRedisArgs,
 };
 
 use crate::endpoint::Endpoint;
+use crate::topology::Topology;
 
 /// A connection that leaves a command unanswered for this long is given up.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
@@ -27,24 +28,29 @@ const CLUSTER_RETRY_MILLIS: u64 = 10;
 #[derive(Debug)]
 pub(crate) struct Connector {
     given: Endpoint,
-    nodes: Vec<Endpoint>,
+    topology: Topology,
     /// Which to try next: 0 is the given one, and the nodes follow.
     turn: usize,
 }
 
 impl Connector {
     pub(crate) fn new(given: Endpoint) -> Self {
-        Self { given, nodes: Vec::new(), turn: 0 }
+        Self { given, topology: Topology::default(), turn: 0 }
     }
 
     pub(crate) fn endpoint(&self) -> &Endpoint {
         &self.given
     }
 
+    /// As of the last connection.
+    pub(crate) fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
     pub(crate) async fn connect(&mut self) -> RedisResult<Connection> {
         let connection = patiently(self.connect_in_turn()).await;
         if connection.is_err() {
-            self.turn = (self.turn + 1) % (self.nodes.len() + 1);
+            self.turn = (self.turn + 1) % (self.topology.nodes().count() + 1);
         }
         connection
     }
@@ -59,12 +65,15 @@ impl Connector {
         .await
     }
 
-    fn in_turn(&self) -> &Endpoint {
-        self.turn.checked_sub(1).and_then(|at| self.nodes.get(at)).unwrap_or(&self.given)
+    fn in_turn(&self) -> Endpoint {
+        match self.turn.checked_sub(1).and_then(|at| self.topology.nodes().nth(at)) {
+            Some((host, port)) => self.given.at(host.clone(), *port),
+            None => self.given.clone(),
+        }
     }
 
     async fn connect_in_turn(&mut self) -> RedisResult<Connection> {
-        let endpoint = self.in_turn().clone();
+        let endpoint = self.in_turn();
         // With room for every command, none waits for a place and is overtaken by a later one.
         let config = AsyncConnectionConfig::new()
             .set_connection_timeout(None)
@@ -72,9 +81,11 @@ impl Connector {
             .set_pipeline_buffer_size(2 * MAX_UNANSWERED);
         let client = endpoint.client()?;
         let mut single = client.get_multiplexed_async_connection_with_config(&config).await?;
-        let slots = match redis::cmd("CLUSTER").arg("SLOTS").query_async(&mut single).await {
+        let slots = redis::cmd("CLUSTER").arg("SLOTS").query_async(&mut single).await;
+        let slots: Vec<_> = match slots {
             Ok(slots) => slots,
             Err(refusal) if refusal.code().is_some() && self.turn == 0 => {
+                self.topology = Topology::default();
                 return Ok(Connection::Single(single));
             }
             Err(error) => return Err(error),
@@ -87,24 +98,9 @@ impl Connector {
             .connection_timeout(PATIENCE)
             .response_timeout(PATIENCE);
         let cluster = cluster.build()?.get_async_connection().await?;
-        self.nodes =
-            nodes_in(slots).into_iter().map(|(host, port)| endpoint.at(host, port)).collect();
+        self.topology = Topology::new(&slots);
         Ok(Connection::Cluster(cluster))
     }
-}
-
-/// Each range of slots lists its first and last slot, then its nodes as host, port and more.
-fn nodes_in(ranges: Vec<Vec<Value>>) -> Vec<(String, u16)> {
-    let address = |node: Value| {
-        let mut fields = node.into_sequence().ok()?.into_iter();
-        let host = String::from_redis_value(fields.next()?).ok().filter(|host| host.len() > 1)?;
-        Some((host, u16::from_redis_value(fields.next()?).ok()?))
-    };
-    let nodes = ranges.into_iter().flat_map(|range| range.into_iter().skip(2));
-    let mut nodes: Vec<_> = nodes.filter_map(address).collect();
-    nodes.sort();
-    nodes.dedup();
-    nodes
 }
 
 #[derive(Clone)]
@@ -138,14 +134,6 @@ impl Connection {
                 self.query(&command("EVAL", &script.source)).await
             }
             reply => reply,
-        }
-    }
-
-    /// Fails unless every master of a cluster answers.
-    pub(crate) async fn check_masters(&mut self) -> RedisResult<()> {
-        match self {
-            Self::Single(_) => Ok(()),
-            Self::Cluster(_) => self.query(&redis::cmd("PING")).await,
         }
     }
 }

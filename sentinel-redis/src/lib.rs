@@ -30,6 +30,7 @@ mod error;
 mod limits;
 mod namespace;
 mod rules;
+mod topology;
 
 use sentinel_core::Sentinel;
 

@@ -39,6 +39,11 @@ impl Namespace {
         self.key("instances")
     }
 
+    /// A key that is never written.
+    pub(crate) fn probe(&self, number: u32) -> String {
+        self.key(format_args!("probe:{number}"))
+    }
+
     /// The braces keep it in one slot with its [`history`](Self::history).
     pub(crate) fn rules(&self) -> String {
         self.key("{rules}")

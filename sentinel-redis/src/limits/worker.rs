@@ -31,6 +31,8 @@ pub(super) struct Worker {
     jobs: mpsc::UnboundedReceiver<Job>,
     /// This instance's lease in the set of live ones.
     holder: u64,
+    /// A key on each master of a cluster.
+    probes: Arc<[String]>,
     starting: Option<Starting>,
     reported: Option<Condition>,
 }
@@ -43,7 +45,8 @@ impl Worker {
         starting: Starting,
     ) -> Self {
         let holder = shared.leases.new_holder();
-        Self { shared, connector, jobs, holder, starting: Some(starting), reported: None }
+        let (probes, starting) = (Arc::default(), Some(starting));
+        Self { shared, connector, jobs, holder, probes, starting, reported: None }
     }
 
     /// Works until `stop`'s sender is dropped.
@@ -73,7 +76,9 @@ impl Worker {
 
     async fn join(&mut self) -> RedisResult<Connection> {
         let mut connection = self.connector.connect().await?;
-        connection.check_masters().await?;
+        let probe = |number| self.shared.namespace.probe(number);
+        self.probes = self.connector.topology().key_on_each_master(probe).into();
+        check_masters(&mut connection, &self.probes).await?;
         let live = self.on_instances(&connection, leases::renew(&[self.holder])).await?;
         // The others may not be back yet, so the count falls no sooner than the next heartbeat.
         self.shared.instances.fetch_max(live, Relaxed);
@@ -119,10 +124,10 @@ impl Worker {
 
     fn beat(&self, mut connection: Connection) -> impl Future<Output = RedisResult<()>> + use<> {
         let renewal = self.on_instances(&connection, leases::renew(&[self.holder]));
-        let shared = self.shared.clone();
+        let (shared, probes) = (self.shared.clone(), self.probes.clone());
         async move {
             shared.instances.store(renewal.await?, Relaxed);
-            connection.check_masters().await
+            check_masters(&mut connection, &probes).await
         }
     }
 
@@ -156,6 +161,15 @@ impl Worker {
         }
         self.starting = None;
     }
+}
+
+/// A cluster counts as working only while all of its masters do, or calls would keep finding out
+/// the slow way. The client's own `PING` would not tell: it leaves out those that it cannot reach.
+async fn check_masters(connection: &mut Connection, probes: &[String]) -> RedisResult<()> {
+    for key in probes {
+        connection.query::<()>(redis::cmd("EXISTS").arg(key)).await?;
+    }
+    Ok(())
 }
 
 fn every(period: Duration) -> Interval {

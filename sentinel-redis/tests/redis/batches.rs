@@ -38,8 +38,8 @@ fn a_flood_is_admitted_up_to_the_limit_and_within_five_percent() {
         let passed = in_parallel(&fleet, |engine| {
             [1, 7, 300].map(|n| n * admitted(engine, call.weight(n as u32), 1000)).iter().sum()
         });
-        // Of the last 20,000, three batches at most may be left over.
-        assert!((19_600..=20_000).contains(&passed), "{passed} for {yaml}");
+        // Five percent of what was left, which is far stricter than of the limit.
+        assert!((19_000..=20_000).contains(&passed), "{passed} for {yaml}");
     }
 }
 

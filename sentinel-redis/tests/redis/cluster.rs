@@ -63,23 +63,23 @@ fn a_count_follows_its_slot_to_another_master() {
 #[test]
 #[ignore = "needs redis-server"]
 fn a_lost_master_is_a_fault_until_it_returns() {
-    let mut nodes = RedisServer::start_cluster(&[]);
+    // The other masters would take an hour to say that the cluster is down.
+    let mut nodes = RedisServer::start_cluster(&["--cluster-node-timeout", "3600000"]);
     let fleet = fleet::<2>(&redis(&nodes[0]), RULES);
-    for at in 0..2 {
+    let connections = |node: &RedisServer| node.cli(&["CLIENT", "ID"]).parse::<u64>().unwrap();
+    for at in 0..3 {
         nodes[at].kill();
         eventually("both have noticed", || !fleet.iter().any(is_sharing));
-        nodes[at].restart();
-        let is_ready = |node: &RedisServer| node.cli(&["CLUSTER", "INFO"]).contains("state:ok");
-        eventually("the cluster is whole", || nodes.iter().all(is_ready));
-        let mut round = 0;
-        eventually("limits are shared again", || {
-            round += 1;
-            let fallbacks = || fleet.iter().map(|engine| status(engine).fallbacks()).sum::<u64>();
-            let (before, values) = (fallbacks(), (0..20).map(|n| format!("{at}/{round}/{n}")));
-            let passed =
-                |value: String| admitted(&fleet, Call::inbound("hotspot").args(&[&value]), 6);
-            values.map(passed).sum::<usize>() == 40 && fallbacks() == before
+        let (other, mut polls) = (&nodes[(at + 1) % 3], 0);
+        let before = connections(other);
+        eventually("they have tried again a few times", || {
+            assert!(!fleet.iter().any(is_sharing));
+            polls += 1;
+            connections(other) > before + polls + 6
         });
+        nodes[at].restart();
+        eventually("both are sharing", || fleet.iter().all(is_sharing));
+        assert_each_value_gets_two(&fleet, &at.to_string());
     }
 }
 

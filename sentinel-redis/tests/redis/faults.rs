@@ -106,14 +106,17 @@ fn a_hung_redis_holds_up_one_call_and_nothing_piles_up() {
 fn one_slow_answer_is_no_outage() {
     let server = RedisServer::start();
     let fleet = fleet::<1>(&redis(&server), POLICIES);
+    let oldest_connection =
+        || server.cli(&["CLIENT", "LIST"]).split(' ').next().unwrap().to_owned();
+    let connection = oldest_connection();
     server.hang();
     assert!(enter(&fleet[0], "refuse").is_err());
     let behind_it = fleet[0].enter("patient");
     server.thaw();
     assert!(finish(behind_it).is_ok());
-    // The late answer has come, so the very next call is put to Redis again.
     assert_eq!(status(&fleet[0]).fallbacks(), 1);
-    assert!(matches!(fleet[0].enter("allow"), Decision::Wait(_)));
+    eventually("the impatient rule is shared too", || enter(&fleet[0], "refuse").is_ok());
+    assert_eq!(oldest_connection(), connection);
 }
 
 #[test]

@@ -36,6 +36,7 @@ pub(crate) fn free_port() -> u16 {
 #[derive(Debug)]
 pub(crate) struct RedisServer {
     port: u16,
+    spare_port: u16,
     options: Vec<String>,
     folder: tempfile::TempDir,
     process: Option<Child>,
@@ -53,6 +54,7 @@ impl RedisServer {
         for _ in 0..10 {
             let mut server = Self {
                 port: free_port(),
+                spare_port: free_port(),
                 options: options.iter().map(|&option| option.into()).collect(),
                 folder: tempfile::tempdir().unwrap(),
                 process: None,
@@ -73,10 +75,9 @@ impl RedisServer {
         let slots = [["0", "5460"], ["5461", "10922"], ["10923", "16383"]];
         for (node, [first, last]) in nodes.iter().zip(slots) {
             assert_eq!(node.cli(&["CLUSTER", "ADDSLOTSRANGE", first, last]), "OK");
-            let bus = node.cli(&["CONFIG", "GET", "cluster-port"]);
-            let (port, bus) = (node.port.to_string(), bus.lines().last().unwrap());
+            let (port, bus) = (node.port.to_string(), node.spare_port.to_string());
             for other in nodes.iter().filter(|other| other.port < node.port) {
-                assert_eq!(other.cli(&["CLUSTER", "MEET", "127.0.0.1", &port, bus]), "OK");
+                assert_eq!(other.cli(&["CLUSTER", "MEET", "127.0.0.1", &port, &bus]), "OK");
             }
         }
         let is_ready = |node: &Self| node.cli(&["CLUSTER", "INFO"]).contains("cluster_state:ok");
@@ -140,7 +141,7 @@ impl RedisServer {
 
     /// Returns the log if the server gives up.
     fn launch(&mut self) -> Result<(), String> {
-        let (port, spare) = (self.port.to_string(), free_port().to_string());
+        let (port, spare) = (self.port.to_string(), self.spare_port.to_string());
         let fill = |option: &String| option.replace("{port}", &port).replace("{spare}", &spare);
         let log = self.folder.path().join("log");
         let process = Command::new("redis-server")
