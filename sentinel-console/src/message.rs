@@ -16,7 +16,6 @@ use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 const MAX_BODY_BYTES: usize = 4 << 20;
 
 pub(crate) const JSON: &str = "application/json";
-pub(crate) const TEXT: &str = "text/plain; charset=utf-8";
 
 pub(crate) type Response = http::Response<ResponseBody>;
 pub(crate) type BoxError = Box<dyn Error + Send + Sync>;

@@ -131,7 +131,7 @@ pub(super) fn resource(ask: &Ask) -> Answer {
     let resource = history.resource(name);
     let resource =
         resource.ok_or_else(|| Refusal::not_found("nothing has called that resource"))?;
-    let recent = |caller: &Caller| Recent::of(&Tracks(vec![&caller.track]), &history);
+    let recent = |caller: &Caller| Recent::of(&caller.tracks(), &history);
     let callers = busiest_first(resource.callers.iter().map(|caller| (caller, recent(caller))));
     let callers = callers.into_iter().map(|(Caller { role, origin, entrance, .. }, recent)| {
         json!({ "role": role, "origin": origin, "entrance": entrance, "recent": recent })
@@ -144,11 +144,9 @@ pub(super) fn resource(ask: &Ask) -> Answer {
 pub(super) fn origins(ask: &Ask) -> Answer {
     let history = ask.state.recorder.history();
     let mut by_origin = BTreeMap::<&str, Tracks<'_>>::new();
-    // A request that an API group admits is counted again at its route.
-    let callers = history.resources.iter().flat_map(|resource| &resource.callers);
-    for caller in callers.filter(|caller| caller.role != Role::ApiGroup) {
+    for caller in history.resources.iter().flat_map(|resource| &resource.callers) {
         if let Some(origin) = &caller.origin {
-            by_origin.entry(origin).or_default().0.push(&caller.track);
+            by_origin.entry(origin).or_default().add_once(&caller.tracks(), caller.role);
         }
     }
     let all = busiest_first(by_origin.iter().map(|(name, all)| (name, Recent::of(all, &history))));
@@ -158,12 +156,12 @@ pub(super) fn origins(ask: &Ask) -> Answer {
 }
 
 pub(super) fn tree(ask: &Ask) -> Answer {
-    let (history, mut room) = (ask.state.recorder.history(), ask.limit()?);
+    let (history, limit) = (ask.state.recorder.history(), ask.limit()?);
     let all = tree::entrances(&history);
     let all = busiest_first(all.iter().map(|one| (one, Recent::of(&one.tracks(), &history))));
     let total = all.len();
-    let shown = all.into_iter().take(room).collect::<Vec<_>>();
-    room = (room / shown.len().max(1)).max(1);
+    let shown = all.into_iter().take(limit).collect::<Vec<_>>();
+    let room = limit / shown.len().max(1);
     let entrances = shown.into_iter().map(|(entrance, recent)| {
         json!({
             "name": entrance.name,

@@ -10,7 +10,7 @@ use sentinel_config::Section;
 use super::heartbeat::PROTOCOL_VERSION;
 use super::reply::{Reply, SUCCESS, bad_request};
 use super::{rules, traffic};
-use crate::message::{Params, Response, TEXT, read_body, respond};
+use crate::message::{Params, Response, read_body, respond};
 use crate::state::{State, off_runtime};
 
 /// Limits are shared through Redis, so this process is neither token client nor token server.
@@ -27,7 +27,7 @@ pub(super) async fn answer(
         None => run(state, request).await,
     };
     let (status, text) = reply.map_or_else(|failure| failure, |text| (StatusCode::OK, text));
-    let mut response = respond(status, TEXT, text);
+    let mut response = respond(status, "text/plain; charset=utf-8", text);
     response.headers_mut().insert("x-content-type-options", HeaderValue::from_static("nosniff"));
     // As Java does, so that no pooled connection is found closed by the next command.
     response.headers_mut().insert("connection", HeaderValue::from_static("close"));

@@ -80,7 +80,8 @@ pub(super) fn resources(history: &History, params: &Params) -> String {
 /// A flat list with exactly one root, in which a parent comes before its children.
 pub(super) fn tree(history: &History) -> String {
     let entrances = tree::entrances(history);
-    let everything = Tracks(entrances.iter().flat_map(|entrance| entrance.tracks().0).collect());
+    let mut everything = Tracks::default();
+    entrances.iter().for_each(|entrance| everything.add(&entrance.tracks()));
     let mut list = TreeList { nodes: Vec::new(), history };
     let root = list.add("machine-root", &everything, None, &[]);
     for entrance in &entrances {

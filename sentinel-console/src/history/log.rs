@@ -64,7 +64,7 @@ impl History {
     }
 
     pub(crate) fn inbound(&self) -> Tracks<'_> {
-        Tracks(vec![&self.inbound])
+        Tracks::of([&self.inbound])
     }
 
     pub(crate) fn resource(&self, name: &str) -> Option<&Resource> {

@@ -37,25 +37,55 @@ impl Track {
 
 /// Tracks that are read as one.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Tracks<'a>(pub(crate) Vec<&'a Track>);
+pub(crate) struct Tracks<'a> {
+    whole: Vec<&'a Track>,
+    only_refusals: Vec<&'a Track>,
+}
 
-impl Tracks<'_> {
+impl<'a> Tracks<'a> {
+    pub(crate) fn of(tracks: impl IntoIterator<Item = &'a Track>) -> Self {
+        Self { whole: tracks.into_iter().collect(), only_refusals: Vec::new() }
+    }
+
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.whole.extend(&other.whole);
+        self.only_refusals.extend(&other.only_refusals);
+    }
+
+    /// Adds a resource's calls so that each request counts once: one that an API group admits goes
+    /// on to its route, and is counted there.
+    pub(crate) fn add_once(&mut self, other: &Self, role: Role) {
+        if role == Role::ApiGroup {
+            self.only_refusals.extend(&other.whole)
+        } else {
+            self.add(other)
+        }
+    }
+
     pub(crate) fn totals(&self) -> Counts {
-        self.0.iter().map(|track| track.odometer.totals()).sum()
+        self.whole.iter().map(|track| track.odometer.totals()).sum()
     }
 
     pub(crate) fn sum_since(&self, first: u64) -> Point {
-        self.0.iter().flat_map(|track| track.series.since(first)).map(|(_, point)| point).sum()
+        self.since(first).map(|(_, point)| point).sum()
     }
 
     /// One point for each of `seconds`.
     pub(crate) fn points(&self, seconds: &Range<u64>) -> Vec<Point> {
         let mut points = vec![Point::default(); seconds.clone().count()];
-        for track in &self.0 {
-            let wanted = track.series.since(seconds.start).take_while(|(at, _)| *at < seconds.end);
-            wanted.for_each(|(second, point)| points[(second - seconds.start) as usize] += point);
+        for (second, point) in self.since(seconds.start).filter(|(at, _)| *at < seconds.end) {
+            points[(second - seconds.start) as usize] += point;
         }
         points
+    }
+
+    fn since(&self, first: u64) -> impl Iterator<Item = (u64, Point)> {
+        let read = move |track: &&'a Track| track.series.since(first);
+        let refusals =
+            self.only_refusals.iter().flat_map(read).map(|(second, point)| {
+                (second, Point { blocked: point.blocked, ..Point::default() })
+            });
+        self.whole.iter().flat_map(read).chain(refusals)
     }
 }
 
@@ -64,13 +94,17 @@ pub(crate) struct Caller {
     pub(crate) role: Role,
     pub(crate) origin: Option<Box<str>>,
     pub(crate) entrance: Option<Box<str>>,
-    pub(crate) track: Track,
+    track: Track,
 }
 
 impl Caller {
     fn new(stats: &CallerStats) -> Self {
         let (origin, entrance) = (stats.origin().map(Box::from), stats.entrance().map(Box::from));
         Self { role: stats.role(), origin, entrance, track: Track::default() }
+    }
+
+    pub(crate) fn tracks(&self) -> Tracks<'_> {
+        Tracks::of([&self.track])
     }
 
     fn is(&self, stats: &CallerStats) -> bool {
@@ -103,7 +137,7 @@ impl Resource {
     }
 
     pub(crate) fn tracks(&self) -> Tracks<'_> {
-        Tracks(self.callers.iter().map(|caller| &caller.track).collect())
+        Tracks::of(self.callers.iter().map(|caller| &caller.track))
     }
 
     /// The part that it played when it was first called.

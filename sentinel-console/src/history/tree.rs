@@ -24,10 +24,13 @@ pub(crate) struct Node<'a> {
 impl<'a> Entrance<'a> {
     /// Its requests, or its outbound calls if no request came through it.
     pub(crate) fn tracks(&self) -> Tracks<'a> {
-        let has_requests = self.children.iter().any(|node| node.role == Role::Inbound);
-        let counted = if has_requests { Role::Inbound } else { Role::Outbound };
-        let nodes = self.children.iter().filter(|node| node.role == counted);
-        Tracks(nodes.flat_map(|node| node.tracks.0.iter().copied()).collect())
+        let has_requests = self.children.iter().any(|node| node.role != Role::Outbound);
+        let mut tracks = Tracks::default();
+        for node in self.children.iter().filter(|node| !has_requests || node.role != Role::Outbound)
+        {
+            tracks.add_once(&node.tracks, node.role);
+        }
+        tracks
     }
 }
 
@@ -39,10 +42,9 @@ pub(crate) fn entrances(history: &History) -> Vec<Entrance<'_>> {
             let nodes = by_entrance.entry(caller.entrance.as_deref()).or_default();
             let mut own = nodes.iter_mut().rev().take_while(|node| node.name == name);
             if let Some(node) = own.find(|node| node.role == role) {
-                node.tracks.0.push(&caller.track);
+                node.tracks.add(&caller.tracks());
             } else {
-                let tracks = Tracks(vec![&caller.track]);
-                nodes.push(Node { name, role, tracks, children: Vec::new() });
+                nodes.push(Node { name, role, tracks: caller.tracks(), children: Vec::new() });
             }
         }
     }

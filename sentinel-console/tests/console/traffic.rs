@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use sentinel_core::Call;
+use sentinel_core::internal::{Kinds, PlainRequest, enter_request};
 use serde_json::json;
 
 use crate::rig::{Rig, START, column};
@@ -84,6 +85,21 @@ async fn calls_are_shown_under_their_route_or_entrance_and_by_origin() {
     let db = rig.json("/api/resource?name=db").await;
     assert_eq!(column(&db["callers"], "entrance"), json!(["/orders", "nightly"]));
     assert_eq!(db["totals"]["admitted"], 13);
+}
+
+#[tokio::test]
+async fn a_request_counts_once_for_its_origin_whether_its_api_group_admits_or_refuses_it() {
+    let rig = Rig::new("apis: [{ name: shop, paths: [/a] }]\ngateway: [{ api: shop, limit: 2 }]");
+    let request = PlainRequest { target: "/a".into(), ..PlainRequest::default() };
+    let call = Call::inbound("/a").origin("web");
+    for _ in 0..5 {
+        drop(enter_request(&rig.sentinel, &call, Some(&request), Kinds::ALL, &mut []));
+    }
+    rig.pass(1);
+    for (path, list) in [("/api/origins", "origins"), ("/api/tree", "children")] {
+        let recent = &rig.json(path).await[list][0]["recent"];
+        assert_eq!(json!([recent["admitted"], recent["blocked"]]), json!([2.0, 3.0]), "{path}");
+    }
 }
 
 #[tokio::test]

@@ -106,7 +106,7 @@ export function chart({ title, lines, format, least, height }) {
         svg("path", { class: "line", d: line }),
         dot,
       ];
-      return svg("g", { class: key }, marks);
+      return svg("g", { class: all[key].some(Boolean) ? key : `${key} idle` }, marks);
     });
     const cursor =
       chosen !== undefined &&

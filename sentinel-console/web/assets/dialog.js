@@ -17,11 +17,11 @@ export function toast(text) {
 
 /**
  * Shows a form until `submit` succeeds or the user leaves. An error is shown, and the form is kept.
- * @param {{title: string, body: Child, action?: string, tone?: string, submit?: () => Promise<boolean | void>}} options
- *   `submit` answers false to stay open with no message of its own.
+ * @param {{title: string, body: Child, notes?: Child, action?: string, tone?: string, submit?: () => Promise<boolean | void>}} options
+ *   `notes` stay in view beside the buttons. `submit` answers false to stay open with no message of its own.
  * @returns {Promise<void>} Settles when it has closed.
  */
-export function dialog({ title, body, action, tone = "primary", submit }) {
+export function dialog({ title, body, notes, action, tone = "primary", submit }) {
   const problem = h("div", { role: "alert" });
   const go = h("button", { class: tone }, action);
   let isBusy = false;
@@ -41,7 +41,13 @@ export function dialog({ title, body, action, tone = "primary", submit }) {
     go.ariaBusy = "false";
   };
   const leave = button(action ? "Cancel" : "Close", () => element.close());
-  const footer = h("footer", {}, problem, h("div", { class: "actions" }, leave, action && go));
+  const footer = h(
+    "footer",
+    {},
+    notes,
+    problem,
+    h("div", { class: "actions" }, leave, action && go),
+  );
   const form = h(
     "form",
     { onsubmit, novalidate: true },

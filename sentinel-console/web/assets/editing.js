@@ -133,7 +133,8 @@ export async function editText(store) {
     );
   return dialog({
     title: `Edit ${source}`,
-    body: [area, warnings({ ...store, has_comments: false })],
+    body: area,
+    notes: warnings({ ...store, has_comments: false }),
     action: "Save",
     submit,
   });

@@ -95,7 +95,7 @@ export function table(columns, rows, whenEmpty) {
 export const TRAFFIC = /** @type {const} */ ([
   { key: "admitted", label: "Admitted/s", classes: "number" },
   { key: "blocked", label: "Blocked/s", classes: "number" },
-  { key: "failed", label: "Failed/s", classes: "number extra" },
+  { key: "failed", label: "Failed/s", classes: "number" },
   { key: "response_ms", label: "Response", classes: "number extra" },
   { key: "in_flight", label: "In flight", classes: "number extra" },
 ]);
@@ -149,6 +149,11 @@ export function pager(onMove) {
  * @param {() => unknown} oninput
  */
 export function searchBox(label, oninput) {
-  const props = { type: "search", placeholder: `${label}  ( / )`, "aria-label": label };
+  const props = {
+    type: "search",
+    name: "search",
+    placeholder: `${label}  ( / )`,
+    "aria-label": label,
+  };
   return h("input", { ...props, "aria-keyshortcuts": "/", spellcheck: "false", oninput });
 }

@@ -7,7 +7,7 @@ import { deleteRule, setMode } from "./editing.js";
 import { editRule } from "./form/editor.js";
 import { KINDS } from "./form/kinds.js";
 import { count, counted } from "./format.js";
-import { badge, button, code, empty, pager } from "./parts.js";
+import { badge, button, code, empty, pager, resourceLink } from "./parts.js";
 
 /** Asking about a store reads it, so it is done less often than the figures are refreshed. */
 const STORES_FRESH_MS = 10_000;
@@ -15,6 +15,17 @@ const NEVER_CHECKED = "No call has met this rule. Is its name right, and is its 
 
 /** @type {Record<Mode, string>} */
 const MODES = { enforce: "Enforce", observe: "Observe", off: "Off" };
+
+/**
+ * The rule in words, with the resource that it names as a link.
+ * @param {RuleStats} stats
+ */
+function words({ rule, description }) {
+  const name = rule.resource ?? rule.route ?? rule.api ?? rule.name;
+  const at = typeof name === "string" ? description.indexOf(`${name}: `) : -1;
+  if (at < 0) return description;
+  return [description.slice(0, at), resourceLink(name), description.slice(at + name.length)];
+}
 
 /** @param {RuleStats} stats */
 function refusals({ section, rule, refused, would_refuse }) {
@@ -80,7 +91,7 @@ export function ruleList(query, whenEmpty) {
 
   /** @param {RuleStats} stats */
   function row(stats) {
-    const { section, rule, source, description, checked, keys } = stats;
+    const { section, rule, source, checked, keys } = stats;
     const details = [
       rule.id && h("span", {}, "id ", code(rule.id)),
       h("span", { title: source }, `from ${source.split(/[\\/]/).at(-1) || source}`),
@@ -91,7 +102,7 @@ export function ruleList(query, whenEmpty) {
       "li",
       { class: rule.mode === "off" ? "rule is-off" : "rule" },
       h("div", {}, badge(KINDS[section].title)),
-      h("div", { class: "words" }, h("p", {}, description), h("small", {}, details)),
+      h("div", { class: "words" }, h("p", {}, words(stats)), h("small", {}, details)),
       refusals(stats),
       h("div", { class: "actions" }, controls(stats)),
     );

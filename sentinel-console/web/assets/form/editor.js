@@ -44,10 +44,7 @@ export async function editRule({
 }) {
   let [draft, lists] = await Promise.all([readDraft(sources[0]), suggestions()]);
   let form = ruleFields(KINDS[section].fields, start);
-  const [holder, cautions] = [
-    h("div", {}, form.element),
-    h("div", { class: "stack" }, warnings(draft.store)),
-  ];
+  const [holder, cautions] = [h("div", {}, form.element), h("div", {}, warnings(draft.store))];
 
   /** @returns {Promise<string>} */
   const describe = async () =>
@@ -111,7 +108,8 @@ export async function editRule({
   const title = old ? `Edit ${section === "apis" ? "API group" : `${section} rule`}` : "Add a rule";
   return dialog({
     title,
-    body: [choices, holder, preview.element, cautions, lists],
+    body: [choices, holder, lists],
+    notes: [preview.element, cautions],
     action: "Save",
     submit,
   });

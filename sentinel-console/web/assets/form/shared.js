@@ -143,5 +143,5 @@ export const COMMON = [
     widget: choice,
     options: { enforce: "Enforce", observe: "Observe only", off: "Off" },
   },
-  { name: "id", label: "Id", widget: text, hint: "Optional; shown in refusals and metrics" },
+  { name: "id", label: "Id", widget: text, hint: "Names it in refusals and metrics" },
 ];

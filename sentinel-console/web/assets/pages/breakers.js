@@ -20,7 +20,7 @@ export function breakers() {
   const all = region(async () => {
     const { total, breakers, transitions } = await get("breakers", pages.place);
     const states = breakers.map(({ resource, state, mode, description }) => [
-      cell(resourceLink(resource)),
+      h("td", { class: "subject" }, resourceLink(resource)),
       cell(breakerBadge(state), mode === "observe" && badge("observed", "observe")),
       h("td", { class: "muted extra" }, description),
     ]);

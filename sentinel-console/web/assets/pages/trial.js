@@ -64,11 +64,15 @@ function effect({ effect, key, mode }) {
 /** @param {Met} met */
 function step({ name, role, rules }, at = 0) {
   const rows = rules.map((rule) => [
-    h("td", { class: "tight" }, badge(KINDS[rule.section].title)),
+    h("td", { class: "tight extra" }, badge(KINDS[rule.section].title)),
     cell(rule.description),
-    h("td", { class: "tight" }, effect(rule)),
+    h("td", { class: "effect" }, effect(rule)),
   ]);
-  const columns = [column("Kind"), column("Rule, in order of checking"), column("To this request")];
+  const columns = [
+    column("Kind", "extra"),
+    column("Rule, in order of checking"),
+    column("To this request"),
+  ];
   return card(
     `${at + 1}. Enters the ${roleName(role)}`,
     resourceLink(name),
