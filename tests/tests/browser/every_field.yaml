@@ -1,0 +1,22 @@
+flow:
+  - { resource: { regex: "/a/.+" }, limit: 2.5, per: 1m, buckets: 4, origin: other, entrance: web, mode: observe }
+  - { resource: b, limit: 9, queue: 0ms, warm_up: { period: 30s, cold_factor: 4 }, related: c }
+  - { resource: "7", concurrency: 0, cluster: {} }
+degrade:
+  - { resource: d, when: slow_ratio, slow: 200ms, at_least: 0.5, min_calls: 9, per: 10s, buckets: 5, open_for: 5s, probes: 2 }
+  - { resource: d, when: error_count, above: 0, open_for: 1m, mode: "off" }
+isolation:
+  - { resource: e, concurrency: 4, cluster: { scope: per_instance, on_failure: refuse, timeout: 50ms } }
+hotspot:
+  - { resource: f, arg: -1, limit: 5, per: 2s, burst: 3, max_keys: 10, overrides: { "42": 0, __proto__: 7 } }
+  - { resource: f, arg: user, limit: 5, queue: 1s }
+apis:
+  - { name: g, paths: [/g, { glob: "/g/**" }], except: [{ regex: "/g/[0-9]+" }] }
+gateway:
+  - { api: g, concurrency: 3, key: [{ from: ip, missing: share }, { from: cookie, name: plan, exact: "" }] }
+  - { route: h, limit: 1, key: { from: header, name: x-a, regex: "v[12]", missing: refuse }, overrides: { v1: 2 } }
+system:
+  - { metric: cpu, limit: 1, bbr: true }
+  - { metric: avg_rt, limit: 2s }
+authority:
+  - { resource: i, deny: [bot, crawler] }
