@@ -1,6 +1,7 @@
 //! Breaker transitions and reloads, as they happen.
 
 use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Weak};
 use std::time::SystemTime;
 
@@ -85,7 +86,10 @@ impl Subscribers {
         }
         // Copied, so that a subscriber may itself subscribe or load rules.
         let subscribers = self.0.lock().clone();
-        subscribers.iter().for_each(|subscriber| subscriber(event));
+        for subscriber in subscribers {
+            // A call is halfway through giving up what it holds, and a panic would strand the rest.
+            let _ = panic::catch_unwind(AssertUnwindSafe(|| subscriber(event)));
+        }
     }
 }
 

@@ -2,8 +2,8 @@
 
 pub use crate::api::{glob_matches, normalise_path};
 pub use crate::engine::{
-    Applies, Kinds, Layered, MetResource, MetRule, WeakSentinel, enter_request, explain,
-    resume_within, set_reading,
+    Applies, Inside, Kinds, Layered, MetResource, MetRule, WeakSentinel, enter_request, explain,
+    set_reading,
 };
 pub use crate::machine::{MachineReader, Reading};
 pub use crate::request::{

@@ -8,9 +8,10 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
+use sentinel_core::internal::Inside;
 
+use crate::BoxError;
 use crate::outcome::Streaming;
-use crate::{BoxError, scope};
 
 type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 
@@ -28,14 +29,14 @@ pin_project! {
 pin_project! {
     #[project = Projected]
     enum Kind<B> {
-        Inner { #[pin] body: B, streaming: Streaming },
+        Inner { #[pin] body: B, streaming: Option<Streaming> },
         Refusal { body: AnyBody },
     }
 }
 
 impl<B> ResponseBody<B> {
     #[inline]
-    pub(crate) fn of_inner(body: B, streaming: Streaming) -> Self {
+    pub(crate) fn of_inner(body: B, streaming: Option<Streaming>) -> Self {
         Self { kind: Kind::Inner { body, streaming } }
     }
 
@@ -46,7 +47,7 @@ impl<B> ResponseBody<B> {
 
 impl<B: Default> Default for ResponseBody<B> {
     fn default() -> Self {
-        Self::of_inner(B::default(), Streaming::default())
+        Self::of_inner(B::default(), None)
     }
 }
 
@@ -57,9 +58,12 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
     #[inline]
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         match self.project().kind.project() {
-            Projected::Inner { mut body, streaming } => {
-                let frame =
-                    ready!(scope::within(&mut streaming.entry, || body.as_mut().poll_frame(cx)));
+            Projected::Inner { body, streaming: None } => body.poll_frame(cx).map_err(Into::into),
+            Projected::Inner { mut body, streaming: Some(streaming) } => {
+                let inside = Inside::enter(&mut streaming.entry);
+                let poll = body.as_mut().poll_frame(cx);
+                inside.leave(&mut streaming.entry);
+                let frame = ready!(poll);
                 streaming.see(frame.as_ref(), body.is_end_stream());
                 Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
             }

@@ -9,13 +9,14 @@ use http::{Request, Response};
 use http_body::Body;
 use pin_project_lite::pin_project;
 use sentinel_core::Entry;
+use sentinel_core::internal::{Inside, Layered};
 use tower_service::Service;
 
 use crate::outcome::Watch;
 use crate::queue::Queued;
 use crate::refusal::{self, Refusal};
 use crate::settings::Settings;
-use crate::{Fallback, NoFallback, ResponseBody, scope};
+use crate::{Fallback, NoFallback, ResponseBody};
 
 pin_project! {
     /// The future of [`SentinelService`](crate::SentinelService).
@@ -44,7 +45,7 @@ pin_project! {
 /// A request between its arrival and the inner service's readiness.
 pub(crate) struct Waiting<S, B, F> {
     queued: Queued,
-    admitted: Option<Entry>,
+    admitted: Entry,
     request: Option<Request<B>>,
     inner: S,
     settings: Arc<Settings>,
@@ -59,27 +60,28 @@ impl<S, B, F> Waiting<S, B, F> {
         settings: Arc<Settings>,
         fallback: F,
     ) -> Self {
-        Self { queued, admitted: None, request: Some(request), inner, settings, fallback }
+        Self { queued, admitted: Entry::none(), request: Some(request), inner, settings, fallback }
     }
 }
 
 impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
     /// What the future becomes when the wait is over.
+    #[cold]
     fn poll_next(
         &mut self,
         cx: &mut Context<'_>,
     ) -> Poll<Result<ResponseFuture<S, B, F>, S::Error>> {
         let mut refused = None;
-        if self.admitted.is_none() {
+        if !self.admitted.is_some() {
             match ready!(Pin::new(&mut self.queued).poll(cx)) {
-                Ok(entry) => self.admitted = Some(entry),
+                Ok(entry) => self.admitted = entry,
                 Err(blocked) => refused = Some(blocked),
             }
         }
         if refused.is_none()
             && let Err(error) = ready!(self.inner.poll_ready(cx))
         {
-            self.admitted.take().into_iter().for_each(Entry::fail);
+            self.admitted.take().fail();
             return Poll::Ready(Err(error));
         }
         let Some(request) = self.request.take() else { return Poll::Pending };
@@ -99,9 +101,11 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
 }
 
 impl<S: Service<Request<B>>, B, F> ResponseFuture<S, B, F> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn call(inner: &mut S, request: Request<B>, mut watch: Watch) -> Self {
-        let future = scope::within(&mut watch.entry, || inner.call(request));
+        let inside = Inside::enter(&mut watch.entry);
+        let future = inner.call(request);
+        inside.leave(&mut watch.entry);
         Self { state: State::Running { future, watch } }
     }
 
@@ -127,9 +131,22 @@ where
         loop {
             match self.as_mut().project().state.project() {
                 Projected::Running { future, watch } => {
-                    watch.join_outer_layers();
-                    let result = ready!(scope::within(&mut watch.entry, || future.poll(cx)));
-                    return Poll::Ready(watch.conclude(result));
+                    let inside = Inside::enter(&mut watch.entry);
+                    let poll = future.poll(cx);
+                    inside.leave(&mut watch.entry);
+                    return match poll {
+                        Poll::Ready(Ok(mut response)) => {
+                            let streaming = watch.read_head(&mut response);
+                            Poll::Ready(Ok(
+                                response.map(|body| ResponseBody::of_inner(body, streaming))
+                            ))
+                        }
+                        Poll::Ready(Err(error)) => {
+                            watch.entry.take().fail();
+                            Poll::Ready(Err(error))
+                        }
+                        Poll::Pending => Poll::Pending,
+                    };
                 }
                 Projected::Waiting { waiting } => {
                     let next = ready!(waiting.poll_next(cx))?;

@@ -3,11 +3,9 @@
 use std::future::poll_fn;
 use std::pin::pin;
 
-use sentinel_core::internal::{Kinds, enter_request};
 use sentinel_core::{Blocked, Call, Decision, Entry, Sentinel};
 
 use crate::queue::Queued;
-use crate::scope;
 
 /// Runs `work` if the rules of a resource admit it, after any wait that they impose.
 ///
@@ -61,8 +59,7 @@ impl Drop for FailOnDrop {
 ///
 /// The refusal.
 pub async fn enter<'a>(sentinel: &Sentinel, call: impl Into<Call<'a>>) -> Result<Entry, Blocked> {
-    let call = call.into();
-    match scope::around(|around| enter_request(sentinel, &call, None, Kinds::ALL, around)) {
+    match sentinel.enter(call) {
         Decision::Admitted(entry) => Ok(entry),
         Decision::Wait(ticket) => Queued::new(ticket).await,
         Decision::Blocked(blocked) => Err(blocked),

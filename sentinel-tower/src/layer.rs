@@ -43,7 +43,9 @@ macro_rules! layer {
 
         impl<F> $name<F> {
             fn set(mut self, change: impl FnOnce(&mut Settings)) -> Self {
-                change(Arc::make_mut(&mut self.settings));
+                let settings = Arc::make_mut(&mut self.settings);
+                change(settings);
+                settings.reader.sum_up();
                 self
             }
 

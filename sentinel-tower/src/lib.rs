@@ -42,7 +42,6 @@ mod outcome;
 mod queue;
 mod read;
 mod refusal;
-mod scope;
 mod service;
 mod settings;
 

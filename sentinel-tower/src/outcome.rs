@@ -10,95 +10,69 @@ use sentinel_core::{Blocked, Entry};
 
 use crate::refusal::add_quota_headers;
 use crate::settings::Settings;
-use crate::{Classifier, DefaultClassifier, ResponseBody, scope};
+use crate::{Classifier, DefaultClassifier};
 
-/// A request that the inner service is working on. One that was skipped has no entry.
+/// A request that the inner service is working on. One that was skipped has an entry for no call.
 #[derive(Debug)]
 pub(crate) struct Watch {
-    pub(crate) entry: Option<Entry>,
+    pub(crate) entry: Entry,
     /// Kept only where they differ from the defaults, which spares a shared reference count.
     settings: Option<Arc<Settings>>,
     is_head: bool,
     outbound: bool,
-    was_polled: bool,
 }
 
 impl Watch {
-    #[inline]
-    pub(crate) fn new(mut entry: Option<Entry>, settings: &Arc<Settings>, method: &Method) -> Self {
-        if let (Some(after), Some(entry)) = (settings.fail_if_cancelled_after, &mut entry) {
+    #[inline(always)]
+    pub(crate) fn new(mut entry: Entry, settings: &Arc<Settings>, method: &Method) -> Self {
+        if let Some(after) = settings.fail_if_cancelled_after {
             entry.fail_if_cancelled_after(after);
         }
-        let (is_head, outbound) = (method == Method::HEAD, settings.reader.outbound);
+        let (is_head, outbound) = (matches!(*method, Method::HEAD), settings.reader.outbound);
         let settings =
             (settings.classifier.is_some() || settings.quota_headers).then(|| settings.clone());
-        Self { entry, settings, is_head, outbound, was_polled: false }
+        Self { entry, settings, is_head, outbound }
     }
 
-    /// Behind a `Buffer`, `call` runs on another task, and the outer layers appear only now.
-    #[inline]
-    pub(crate) fn join_outer_layers(&mut self) {
-        if let (false, Some(entry)) =
-            (std::mem::replace(&mut self.was_polled, true), &mut self.entry)
-        {
-            scope::around(|around| {
-                if !around.is_empty() {
-                    entry.join(around);
-                }
-            });
+    /// Ends the call on the response's head, or else returns what must follow the body.
+    #[inline(always)]
+    pub(crate) fn read_head<B: Body>(&mut self, response: &mut Response<B>) -> Option<Streaming> {
+        if let Some(blocked) = response.extensions().get::<Blocked>() {
+            self.entry.refuse_if_inner(blocked);
         }
-    }
-
-    /// Ends the call on the inner service's result, or passes it on to the body.
-    #[inline]
-    pub(crate) fn conclude<B: Body, E>(
-        &mut self,
-        result: Result<Response<B>, E>,
-    ) -> Result<Response<ResponseBody<B>>, E> {
-        let entry = self.entry.take();
-        let mut response = match result {
-            Ok(response) => response,
-            Err(error) => {
-                entry.into_iter().for_each(Entry::fail);
-                return Err(error);
-            }
-        };
-        let streaming = entry.and_then(|entry| self.read_head(entry, &mut response));
-        Ok(response.map(|body| ResponseBody::of_inner(body, streaming.unwrap_or_default())))
-    }
-
-    #[inline]
-    fn read_head<B: Body>(
-        &mut self,
-        mut entry: Entry,
-        response: &mut Response<B>,
-    ) -> Option<Streaming> {
-        if let Some(blocked) =
-            response.extensions().get::<Blocked>().filter(|blocked| entry.is_refused_by(blocked))
-        {
-            entry.refuse(blocked);
-            return None;
-        }
-        let (status, settings) = (response.status(), self.settings.take());
-        let failed = match settings.as_ref().and_then(|settings| settings.classifier.as_ref()) {
-            Some(classifier) => classifier.head_failed(status, response.headers()),
+        let status = response.status();
+        let failed = match &self.settings {
+            Some(settings) => self.read_by(settings, status, response.headers_mut()),
             None => DefaultClassifier.head_failed(status, response.headers()),
         };
-        if settings.as_ref().is_some_and(|settings| settings.quota_headers) {
-            add_quota_headers(response.headers_mut(), entry.quota());
-        }
         // A server drops these bodies unread, and any body once it has sent the declared length.
-        let is_bodiless = self.is_head
+        let is_bodiless = response.body().is_end_stream()
+            || self.is_head
             || status.is_informational()
-            || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
-            || response.body().is_end_stream();
-        let unread = if is_bodiless { Some(0) } else { declared_length(response) };
+            || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
+        let unread =
+            if is_bodiless || !self.entry.is_some() { Some(0) } else { declared_length(response) };
         if unread == Some(0) {
-            end(entry, failed);
+            end(&mut self.entry, failed);
             return None;
         }
-        entry.respond(failed);
-        Some(Streaming { entry: Some(entry), settings, unread, failed, outbound: self.outbound })
+        self.entry.respond(failed);
+        Some(Streaming {
+            entry: self.entry.take(),
+            settings: self.settings.take(),
+            unread,
+            failed,
+            outbound: self.outbound,
+        })
+    }
+
+    /// Classifies the head and adds to it, as the layer's options say.
+    fn read_by(&self, settings: &Settings, status: StatusCode, headers: &mut HeaderMap) -> bool {
+        let failed = self.entry.is_some() && settings.classifier().head_failed(status, headers);
+        if settings.quota_headers {
+            add_quota_headers(headers, self.entry.quota());
+        }
+        failed
     }
 }
 
@@ -111,15 +85,15 @@ fn declared_length<B: Body>(response: &Response<B>) -> Option<u64> {
     in_headers.or_else(|| response.body().size_hint().exact().filter(|length| *length > 0))
 }
 
-#[inline]
-fn end(entry: Entry, failed: bool) {
-    if failed { entry.fail() } else { entry.succeed() }
+#[inline(always)]
+fn end(entry: &mut Entry, failed: bool) {
+    if failed { entry.take().fail() } else { entry.take().succeed() }
 }
 
 /// A request whose response body is yet to end.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Streaming {
-    pub(crate) entry: Option<Entry>,
+    pub(crate) entry: Entry,
     settings: Option<Arc<Settings>>,
     /// The bytes still to come, if that is known.
     unread: Option<u64>,
@@ -150,26 +124,25 @@ impl Streaming {
                 is_last || frame.is_trailers()
             }
         };
-        if let Some(entry) = self.entry.take_if(|_| is_over) {
-            end(entry, self.failed);
+        if is_over {
+            end(&mut self.entry, self.failed);
         }
     }
 
     fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
-        let classifier = self.settings.as_ref().and_then(|settings| settings.classifier.as_deref());
-        classifier.unwrap_or(&DefaultClassifier).trailers_failed(trailers)
+        self.settings
+            .as_deref()
+            .map_or(&DefaultClassifier as _, Settings::classifier)
+            .trailers_failed(trailers)
     }
 }
 
 impl Drop for Streaming {
     /// A client often wants only the status. Were that a cancellation, its breaker would count
     /// nothing but the failures.
-    #[inline]
     fn drop(&mut self) {
-        if let Some(entry) =
-            self.entry.take_if(|_| self.failed || self.outbound || self.unread == Some(0))
-        {
-            end(entry, self.failed);
+        if self.failed || self.outbound || self.unread == Some(0) {
+            end(&mut self.entry, self.failed);
         }
     }
 }

@@ -3,11 +3,8 @@
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use sentinel_core::internal::resume_within;
 use sentinel_core::{Blocked, Decision, Entry, Ticket};
 use tokio::time::{Instant, Sleep};
-
-use crate::scope;
 
 #[derive(Debug)]
 pub(crate) struct Queued {
@@ -20,17 +17,13 @@ impl Queued {
     pub(crate) fn new(ticket: Ticket) -> Self {
         Self { ticket: Some(ticket), timer: None }
     }
-
-    fn resume(&mut self) -> Option<Decision> {
-        scope::around(|around| Some(resume_within(self.ticket.take()?, around)))
-    }
 }
 
 impl Future for Queued {
     type Output = Result<Entry, Blocked>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        while let Some(decision) = self.resume() {
+        while let Some(decision) = self.ticket.take().map(Ticket::resume) {
             let ticket = match decision {
                 Decision::Admitted(entry) => return Poll::Ready(Ok(entry)),
                 Decision::Blocked(blocked) => return Poll::Ready(Err(blocked)),

@@ -5,12 +5,13 @@ use std::task::{Context, Poll};
 
 use http::{Request, Response};
 use http_body::Body;
-use sentinel_core::Decision;
+use sentinel_core::{Blocked, Decision, Ticket};
 use tower_service::Service;
 
 use crate::future::{ResponseFuture, Waiting};
 use crate::outcome::Watch;
 use crate::queue::Queued;
+use crate::read::Head;
 use crate::settings::Settings;
 use crate::{Fallback, NoFallback, ResponseBody, refusal};
 
@@ -59,42 +60,57 @@ where
     }
 
     #[inline]
-    fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
-        let (head, body) = request.into_parts();
-        let decision =
-            self.settings.reader.decide(&self.settings.sentinel, self.settings.kinds, &head);
-        let request = Request::from_parts(head, body);
-        let entry = match decision {
-            None => None,
-            Some(Decision::Admitted(entry)) => Some(entry),
-            Some(Decision::Wait(ticket)) => {
-                self.give_up_readiness();
-                let (inner, settings, fallback) =
-                    (self.inner.clone(), self.settings.clone(), self.fallback.clone());
-                return ResponseFuture::waiting(Waiting::new(
-                    Queued::new(ticket),
-                    request,
-                    inner,
-                    settings,
-                    fallback,
-                ));
-            }
-            Some(Decision::Blocked(blocked)) => {
-                self.give_up_readiness();
-                return ResponseFuture::refused(refusal::refuse(
-                    &self.settings,
-                    &self.fallback,
-                    request,
-                    blocked,
-                ));
-            }
+    fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
+        let Settings { sentinel, kinds, reader, .. } = &*self.settings;
+        let decision = if reader.has_closures {
+            // Closures see `Parts`, which a request gives up only by being moved. The rest spare that.
+            let (parts, body) = request.into_parts();
+            let decision = reader.decide(sentinel, *kinds, &Head::of_parts(&parts));
+            request = Request::from_parts(parts, body);
+            decision
+        } else {
+            reader.decide(sentinel, *kinds, &Head::of_request(&request))
         };
-        let watch = Watch::new(entry, &self.settings, request.method());
-        ResponseFuture::call(&mut self.inner, request, watch)
+        match decision {
+            Decision::Admitted(entry) => {
+                let watch = Watch::new(entry, &self.settings, request.method());
+                ResponseFuture::call(&mut self.inner, request, watch)
+            }
+            Decision::Wait(ticket) => self.queue(request, ticket),
+            Decision::Blocked(blocked) => self.refuse(request, blocked),
+        }
     }
 }
 
 impl<S: Clone, F> SentinelService<S, F> {
+    #[cold]
+    fn queue<B>(&mut self, request: Request<B>, ticket: Ticket) -> ResponseFuture<S, B, F>
+    where
+        S: Service<Request<B>>,
+        F: Fallback<B>,
+    {
+        self.give_up_readiness();
+        let (inner, settings, fallback) =
+            (self.inner.clone(), self.settings.clone(), self.fallback.clone());
+        ResponseFuture::waiting(Waiting::new(
+            Queued::new(ticket),
+            request,
+            inner,
+            settings,
+            fallback,
+        ))
+    }
+
+    #[cold]
+    fn refuse<B>(&mut self, request: Request<B>, blocked: Blocked) -> ResponseFuture<S, B, F>
+    where
+        S: Service<Request<B>>,
+        F: Fallback<B>,
+    {
+        self.give_up_readiness();
+        ResponseFuture::refused(refusal::refuse(&self.settings, &self.fallback, request, blocked))
+    }
+
     /// A ready service may hold a permit or a buffer's slot. A clone does not, and dropping the
     /// original frees it.
     fn give_up_readiness(&mut self) {

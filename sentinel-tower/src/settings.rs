@@ -9,7 +9,7 @@ use sentinel_core::internal::Kinds;
 
 use crate::read::Reader;
 use crate::refusal::AnyHandler;
-use crate::{Classifier, DefaultHandler};
+use crate::{Classifier, DefaultClassifier, DefaultHandler};
 
 /// Aligned, so that the reference count, which axum changes on every request, is on a line of its own.
 #[derive(Clone)]
@@ -26,15 +26,21 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub(crate) fn new(sentinel: &Sentinel, kinds: Kinds) -> Arc<Self> {
+        let mut reader = Reader::default();
+        reader.sum_up();
         Arc::new(Self {
             sentinel: sentinel.clone(),
             kinds,
-            reader: Reader::default(),
+            reader,
             classifier: None,
             fail_if_cancelled_after: None,
             quota_headers: false,
             handler: AnyHandler::new(DefaultHandler),
         })
+    }
+
+    pub(crate) fn classifier(&self) -> &dyn Classifier {
+        self.classifier.as_deref().unwrap_or(&DefaultClassifier)
     }
 }
 

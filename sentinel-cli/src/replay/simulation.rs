@@ -91,7 +91,7 @@ impl Simulation {
             .args(&args)
             .named_args(&named);
         let request = recorded.request.as_ref().map(|request| request as &dyn Request);
-        enter_request(&self.sentinel, &call, request, Kinds::ALL, &mut [])
+        enter_request(&self.sentinel, &call, request, Kinds::ALL)
     }
 
     fn follow(

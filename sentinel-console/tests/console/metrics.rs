@@ -126,15 +126,14 @@ async fn admissions_do_not_step_back_when_an_inner_layer_refuses() {
     let rig = Rig::new("flow: [{ resource: /a, limit: 0 }]");
     let (call, admitted) = (Call::inbound("/a"), r#"sentinel_admitted_total{resource="/a"} 1"#);
     let outer_layer =
-        || match enter_request(&rig.sentinel, &call, None, Kinds::only(RuleKind::Degrade), &mut [])
-        {
+        || match enter_request(&rig.sentinel, &call, None, Kinds::only(RuleKind::Degrade)) {
             Decision::Admitted(entry) => entry,
             other => panic!("{other:?}"),
         };
-    let outer = outer_layer();
+    let mut outer = outer_layer();
     assert_has(&scrape(&rig).await, admitted);
     let Decision::Blocked(blocked) = rig.sentinel.enter(call) else { panic!("the limit is 0") };
-    outer.refuse(&blocked);
+    outer.refuse_if_inner(&blocked);
     assert_eq!(rig.sentinel.snapshot().inbound().admitted(), 0);
     assert_has(&scrape(&rig).await, admitted);
     outer_layer().succeed();

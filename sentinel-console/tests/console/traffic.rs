@@ -93,7 +93,7 @@ async fn a_request_counts_once_for_its_origin_whether_its_api_group_admits_or_re
     let request = PlainRequest { target: "/a".into(), ..PlainRequest::default() };
     let call = Call::inbound("/a").origin("web");
     for _ in 0..5 {
-        drop(enter_request(&rig.sentinel, &call, Some(&request), Kinds::ALL, &mut []));
+        drop(enter_request(&rig.sentinel, &call, Some(&request), Kinds::ALL));
     }
     rig.pass(1);
     for (path, list) in [("/api/origins", "origins"), ("/api/tree", "children")] {

@@ -45,6 +45,11 @@ impl DegradeCheck {
         self.slow.map_or(ending.outcome == Outcome::Failed, |slow| ending.response_time > slow)
     }
 
+    #[inline]
+    pub(super) fn is_good(&self, ending: &Ending) -> bool {
+        ending.outcome != Outcome::Cancelled && !self.is_bad(*ending)
+    }
+
     /// A probe that streams must not hold up the verdict: a slow head decides at once, and a good
     /// one soon. Returns what the call still holds.
     pub(super) fn respond(&self, probe: ProbeId, head: Ending, listener: Listener<'_>) -> Taken {

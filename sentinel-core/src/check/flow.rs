@@ -5,6 +5,7 @@ use std::time::Duration;
 
 pub(crate) use super::flow_state::FlowTaken;
 use super::flow_state::{Counting, FlowLimit, FlowState};
+use super::plain::Plain;
 use super::{Allowance, Demand, Passed, Refused, States, Taken};
 use crate::clock::Nanos;
 use crate::fleet::Method;
@@ -54,17 +55,16 @@ impl FlowCheck {
         Self { home: Home::One(states.of_rule(|words| FlowState::new(&limit, words))), limit }
     }
 
-    #[inline]
+    pub(super) fn plain(&self) -> Plain {
+        if let Home::One(state) = &self.home { state.plain(&self.limit) } else { Plain::No }
+    }
+
     pub(super) fn take(&self, origin: Option<&Key>, demand: Demand) -> Result<Passed, Refused> {
-        let (taken, due) = match &self.home {
-            Home::One(state) if demand.instances == 1 => state.take(&self.limit, demand)?,
-            _ => self.take_otherwise(origin, demand)?,
-        };
+        let (taken, due) = self.take_at_home(origin, demand)?;
         Ok(Passed { taken: Taken::Flow(taken), due })
     }
 
-    #[inline(never)]
-    fn take_otherwise(
+    fn take_at_home(
         &self,
         origin: Option<&Key>,
         demand: Demand,

@@ -1,5 +1,8 @@
 //! How one flow limit decides: by a window, by pacing or by places, with or without warm-up.
 
+use std::sync::Arc;
+
+use super::plain::Plain;
 use super::{Allowance, Demand, Refused, share};
 use crate::clock::{MILLISECOND, Nanos, nanos};
 use crate::meter::grid::{Grid, whole_calls};
@@ -69,10 +72,10 @@ impl FlowLimit {
     }
 
     pub(super) fn places(limit: u64, weighted: bool) -> Self {
-        Self::plain(Counting::Places { weighted }, limit, 0)
+        Self::whole(Counting::Places { weighted }, limit, 0)
     }
 
-    pub(super) fn plain(counting: Counting, whole: u64, per: Nanos) -> Self {
+    pub(super) fn whole(counting: Counting, whole: u64, per: Nanos) -> Self {
         Self {
             counting,
             whole,
@@ -113,7 +116,7 @@ pub(crate) struct FlowTaken {
 
 #[derive(Debug)]
 enum Counter {
-    Window(Window),
+    Window(Arc<Window>),
     Pacer(Pacer),
     Places(Places),
 }
@@ -129,12 +132,21 @@ impl FlowState {
         let counter = match limit.counting {
             Counting::Window { buckets } => {
                 let grid = Grid::new(whole_calls(limit.limit, limit.per).1, buckets);
-                Counter::Window(Window::new(grid, words.next()))
+                Counter::Window(Arc::new(Window::new(grid, words.next())))
             }
             Counting::Pacing { .. } => Counter::Pacer(Pacer::new(words.next())),
             Counting::Places { .. } => Counter::Places(Places::new(words.next())),
         };
         Self { counter, warm_up: limit.curve.map(|_| Box::new(WarmUp::new(words.next()))) }
+    }
+
+    pub(super) fn plain(&self, limit: &FlowLimit) -> Plain {
+        match &self.counter {
+            _ if limit.related || self.warm_up.is_some() => Plain::No,
+            Counter::Window(window) => Plain::Window { window: window.clone(), limit: limit.whole },
+            Counter::Places(places) => Plain::Places { places: places.clone(), limit: limit.whole },
+            Counter::Pacer(_) => Plain::No,
+        }
     }
 
     /// What the call took, and when it may go on.
@@ -196,9 +208,7 @@ impl FlowState {
         // The rule may cool while the client waits, so only its coldest limit is a promise.
         let promised =
             limit.curve.as_ref().map_or(whole, |curve| limit.whole_when(curve.coldest_limit()));
-        let retry_at = (weight <= promised)
-            .then(|| window.drained_at((used + weight).saturating_sub(promised)));
-        Err(Refused { retry_at })
+        Err(Refused { retry_at: window.room_at(used, weight, promised) })
     }
 
     fn take_turn(

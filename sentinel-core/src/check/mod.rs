@@ -7,6 +7,7 @@ mod flow;
 mod flow_state;
 mod gateway;
 mod keyed;
+mod plain;
 mod select;
 mod shared;
 mod state;
@@ -24,6 +25,7 @@ pub(crate) use state::States;
 
 use self::degrade::DegradeCheck;
 use self::keyed::KeyedCheck;
+use self::plain::Plain;
 use self::state::AnyState;
 use self::system::LoadCheck;
 use crate::clock::Nanos;
@@ -57,6 +59,7 @@ pub(crate) struct Refused {
 
 /// The receipt for what a rule gave a call.
 #[derive(Clone, Copy, Debug)]
+#[repr(u8)]
 pub(crate) enum Taken {
     Nothing,
     Flow(FlowTaken),
@@ -102,6 +105,7 @@ pub(crate) struct Allowance {
 }
 
 #[derive(Debug)]
+#[repr(u8)]
 enum Meter {
     /// Flow and isolation rules, and system rules on `qps` and `concurrency`.
     Flow(FlowCheck),
@@ -124,8 +128,11 @@ pub(crate) struct Site<'a> {
     pub(crate) gauges: &'a Arc<Gauges>,
 }
 
+/// Its fields stay in this order, so that a plain check is read from one cache line.
 #[derive(Debug)]
+#[repr(C, align(64))]
 pub(crate) struct Check {
+    plain: Plain,
     pub(crate) kind: RuleKind,
     pub(crate) observes: bool,
     applies_to_all: bool,
@@ -163,10 +170,18 @@ impl Check {
             Rule::Authority(_) | Rule::Api(_) => Meter::None,
         };
         let tests_name = site.is_overflow && active.pattern.is_some();
+        let applies_to_all = active.selector.is_every_call() && !tests_name;
+        let plain = match &meter {
+            _ if !applies_to_all || shared.is_some() => Plain::No,
+            Meter::Flow(check) => check.plain(),
+            Meter::Degrade(check) => Plain::Breaker(check.breaker.clone()),
+            _ => Plain::No,
+        };
         Some(Self {
+            plain,
             kind: active.rule.kind()?,
             observes: active.rule.mode() == Mode::Observe,
-            applies_to_all: active.selector.is_every_call() && !tests_name,
+            applies_to_all,
             tests_name,
             reached: AtomicBool::new(false),
             meter,
@@ -196,6 +211,12 @@ impl Check {
             self.reached.store(true, Relaxed);
             self.active.lineage.checked.store(true, Relaxed);
         }
+    }
+
+    /// Like [`take`](Self::take) for a call of weight 1 and no priority, if the rule is a plain one.
+    #[inline(always)]
+    pub(crate) fn take_plain(&self, now: Nanos) -> Option<Result<Taken, Refused>> {
+        if self.reached.load(Relaxed) { self.plain.take(now) } else { None }
     }
 
     /// Checks and takes, in one step.
@@ -270,13 +291,31 @@ impl Check {
         }
     }
 
-    /// Frees the places of a call that ran.
-    #[inline]
-    pub(crate) fn release(&self, taken: &Taken) {
+    /// Frees the places of a call that ran and, unless it was `judged` already, counts how it ended.
+    #[inline(always)]
+    pub(crate) fn end(&self, taken: &Taken, ending: &Ending, judged: bool, listener: Listener<'_>) {
+        match (&self.plain, &self.meter) {
+            (Plain::Window { .. }, _) => {}
+            (Plain::Places { places, .. }, _) => places.free(),
+            (Plain::Breaker(breaker), Meter::Degrade(check))
+                if !judged && matches!(taken, Taken::Breaker(None)) && check.is_good(ending) =>
+            {
+                breaker.record_good(ending.now, listener);
+            }
+            _ => self.end_any(taken, ending, judged, listener),
+        }
+    }
+
+    #[inline(never)]
+    fn end_any(&self, taken: &Taken, ending: &Ending, judged: bool, listener: Listener<'_>) {
         match (taken, &self.meter) {
             (Taken::Flow(taken), Meter::Flow(check)) => check.release(taken),
             (Taken::Value(pin), Meter::Keyed(check)) => check.release(*pin, 0),
-            _ => {}
+            _ if judged => self.stop(taken),
+            _ => {
+                self.stop(taken);
+                self.judge(taken, *ending, listener);
+            }
         }
     }
 

@@ -20,7 +20,7 @@ pub(super) fn meter(fields: &SystemFields, gauges: &Arc<Gauges>, states: &mut St
             return flow(FlowLimit::places(limit as u64, false));
         }
         (Metric::Qps | Metric::AvgRt, SystemLimit::Number(limit)) => {
-            return flow(FlowLimit::plain(Counting::Window { buckets: 2 }, limit as u64, SECOND));
+            return flow(FlowLimit::whole(Counting::Window { buckets: 2 }, limit as u64, SECOND));
         }
     };
     let traffic = states.of_rule(|words| Traffic {

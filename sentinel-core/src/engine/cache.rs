@@ -42,7 +42,7 @@ impl Lanes {
         self.table.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get(
         &mut self,
         resource: &str,
@@ -56,7 +56,7 @@ impl Lanes {
         lane
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, resource: &str, caller: CallerName<'_>) -> Option<Arc<Lane>> {
         let is_wanted = |(_, lane): &(u64, Arc<Lane>)| {
             *lane.resource.name == *resource
@@ -103,7 +103,7 @@ impl Lanes {
     }
 
     /// The role is left out: a resource seldom has more than one.
-    #[inline]
+    #[inline(always)]
     fn hash(&self, resource: &str, caller: CallerName<'_>) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(resource.as_bytes());

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::blocked::Blocked;
-use super::run::{CheckId, Held, Run};
+use super::held::Held;
+use super::run::{CheckId, Run};
 use super::{Decision, Entry, Ticket};
 use crate::check::{Demand, Input, Passed, Refused, Subject, Taken};
 use crate::clock::{Nanos, nanos};
@@ -36,86 +37,137 @@ pub(super) enum Reason {
     Answer(Awaited, Step),
 }
 
-impl Held {
-    /// Runs the checks of a new call. Those that must come after a wait, or that the fleet
-    /// decides, are put on the agenda: local rules go first to spare the round trip.
-    #[inline]
-    pub(super) fn begin(mut self, input: &Input<'_>, now: Nanos) -> Decision {
-        let checked = self.get_mut().map_or(Ok(()), |run| run.check_stages(input, now));
-        self.decide(checked, now)
-    }
+/// Ends the checking of a refused call. The run says why.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stop;
 
-    /// Goes on after a wait, if that is over.
-    pub(super) fn resume(mut self, now: Nanos) -> Decision {
-        let checked = self.get_mut().map_or(Ok(()), |run| run.wake(now));
-        self.decide(checked, now)
-    }
-
-    #[inline]
-    fn decide(mut self, checked: Result<(), Blocked>, now: Nanos) -> Decision {
-        let Some(run) = self.get_mut() else { return Decision::Admitted(Entry(self)) };
-        match checked.and_then(|()| run.work_off_agenda(now)) {
-            Ok(()) if run.wait.is_some() => Decision::Wait(Ticket(self)),
-            Ok(()) => {
-                run.start(now);
-                Decision::Admitted(Entry(self))
-            }
-            Err(blocked) => {
-                self.finish(|run| run.hand_back(now));
-                Decision::Blocked(blocked)
-            }
-        }
-    }
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Refusal {
+    id: CheckId,
+    retry_after: Option<Nanos>,
+    limit: Option<u64>,
 }
 
 impl Run {
-    #[inline]
-    fn check_stages(&mut self, input: &Input<'_>, now: Nanos) -> Result<(), Blocked> {
-        for stage in 0..self.stages.len() {
-            let (kinds, checks) =
-                (self.stages[stage].kinds, self.stages[stage].lane.plan.checks.len());
-            for check in 0..checks {
-                let id = CheckId { stage: stage as u32, check: check as u32 };
-                let (lane, check) = id.find(&self.stages);
-                if !kinds.has(check.kind) {
-                    continue;
-                }
-                let Some(subject) = check.select(input) else { continue };
-                check.mark_reached();
-                let is_shared = check.shared.is_some()
-                    && lane.services.fleet_for(&lane.resource.name).is_some()
-                    && check.method(&subject, self.call.weight).is_some();
-                let step = Step { id, subject, is_shared };
-                if is_shared || self.wait.is_some() {
-                    self.agenda.push_back(step);
-                } else {
-                    self.check_locally(&step, now, 1)?;
-                }
+    /// Runs the checks of a new call.
+    #[inline(always)]
+    pub(super) fn check_all(&mut self, input: &Input<'_>, now: Nanos) -> Result<(), Stop> {
+        let mut is_plain = self.call.weight == 1 && !self.call.prioritized;
+        let mut next = CheckId { stage: 0, check: 0 };
+        while let Some((id, refused)) = self.check_plain_from(next, is_plain, now) {
+            match refused {
+                Some(refused) => self.refuse(
+                    &Step { id, subject: Subject::Whole, is_shared: false },
+                    refused,
+                    now,
+                )?,
+                None => self.check_any(id, input, now)?,
             }
+            is_plain &= self.wait.is_none();
+            next = CheckId { check: id.check + 1, ..id };
         }
-        if self.agenda.len() > 1 {
-            self.agenda.make_contiguous().sort_by_key(|step| step.is_shared);
-        }
-        Ok(())
+        if self.agenda.is_empty() { Ok(()) } else { self.begin_agenda(now) }
     }
 
-    #[inline]
-    fn work_off_agenda(&mut self, now: Nanos) -> Result<(), Blocked> {
+    /// Passes plain checks, up to one that refuses or is not plain.
+    #[inline(always)]
+    fn check_plain_from(
+        &mut self,
+        mut id: CheckId,
+        is_plain: bool,
+        now: Nanos,
+    ) -> Option<(CheckId, Option<Refused>)> {
+        while let Some(stage) = self.stages.get(id.stage as usize) {
+            let (checks, kinds) = (&*stage.lane.plan.checks, stage.kinds);
+            while let Some(check) = checks.get(id.check as usize) {
+                if kinds.has(check.kind) {
+                    match if is_plain { check.take_plain(now) } else { None } {
+                        Some(Ok(taken)) => self.holds.push((id, taken)),
+                        Some(Err(refused)) => return Some((id, Some(refused))),
+                        None => return Some((id, None)),
+                    }
+                }
+                id.check += 1;
+            }
+            id = CheckId { stage: id.stage + 1, check: 0 };
+        }
+        None
+    }
+
+    /// Runs one check, or puts it on the agenda if it comes after a wait or is the fleet's.
+    #[inline(never)]
+    fn check_any(&mut self, id: CheckId, input: &Input<'_>, now: Nanos) -> Result<(), Stop> {
+        let (lane, check) = id.find(&self.stages);
+        let Some(subject) = check.select(input) else { return Ok(()) };
+        check.mark_reached();
+        let is_shared = check.shared.is_some()
+            && lane.services.fleet_for(&lane.resource.name).is_some()
+            && check.method(&subject, self.call.weight).is_some();
+        let step = Step { id, subject, is_shared };
+        if is_shared || self.wait.is_some() {
+            self.agenda.push_back(step);
+            return Ok(());
+        }
+        self.check_locally(&step, now, 1)
+    }
+
+    /// Local rules go before the fleet's, to spare a round trip for a call that they refuse.
+    #[cold]
+    fn begin_agenda(&mut self, now: Nanos) -> Result<(), Stop> {
+        self.agenda.make_contiguous().sort_by_key(|step| step.is_shared);
+        self.work_off_agenda(now)
+    }
+
+    /// Goes on after a wait, if that is over.
+    pub(super) fn resume(&mut self, now: Nanos) -> Result<(), Stop> {
+        self.wake(now)?;
+        self.work_off_agenda(now)
+    }
+
+    fn work_off_agenda(&mut self, now: Nanos) -> Result<(), Stop> {
         while self.wait.is_none()
             && let Some(step) = self.agenda.pop_front()
         {
-            self.work_off(&step, now)?;
+            if step.is_shared {
+                self.ask_fleet(&step, now)
+            } else {
+                self.check_locally(&step, now, 1)
+            }?;
         }
         Ok(())
     }
 
-    #[inline(never)]
-    fn work_off(&mut self, step: &Step, now: Nanos) -> Result<(), Blocked> {
-        if step.is_shared { self.ask_fleet(step, now) } else { self.check_locally(step, now, 1) }
+    /// What the call has come to, once its checks have gone as far as they can.
+    #[inline(always)]
+    pub(super) fn decide(mut self: Box<Self>, checked: Result<(), Stop>, now: Nanos) -> Decision {
+        if checked.is_err()
+            && let Some(blocked) = self.blocked(now)
+        {
+            self.recycle();
+            return Decision::Blocked(blocked);
+        }
+        if self.wait.is_some() {
+            return Decision::Wait(Ticket(Held::new(self)));
+        }
+        self.admit(now);
+        Decision::Admitted(Entry(Held::new(self)))
     }
 
+    /// Hands back what a refused call took, and moves its lanes to the refusal.
     #[inline]
-    fn check_locally(&mut self, step: &Step, now: Nanos, instances: u32) -> Result<(), Blocked> {
+    fn blocked(&mut self, now: Nanos) -> Option<Blocked> {
+        let Refusal { id, retry_after, limit } = self.refusal.take()?;
+        if !self.holds.is_empty() {
+            self.hand_back(now);
+        }
+        let is_group = (id.stage as usize) + 1 < self.stages.len();
+        let route = if is_group { self.stages.pop().map(|stage| stage.lane) } else { None };
+        self.stages.truncate(id.stage as usize + 1);
+        Some(Blocked { lane: self.stages.pop()?.lane, route, check: id.check, retry_after, limit })
+    }
+
+    #[inline(always)]
+    fn check_locally(&mut self, step: &Step, now: Nanos, instances: u32) -> Result<(), Stop> {
         let (lane, check) = step.id.find(&self.stages);
         let demand =
             Demand { now, weight: self.call.weight, prioritized: self.call.prioritized, instances };
@@ -123,6 +175,7 @@ impl Run {
         match result {
             Ok(Passed { taken: Taken::Nothing, .. }) => {}
             Ok(Passed { taken, due }) => {
+                self.call.is_followed |= taken.follows_the_call();
                 self.holds.push((step.id, taken));
                 if due > now {
                     self.queue(step, Wait { until: due, reason: Reason::Queue }, now);
@@ -148,7 +201,7 @@ impl Run {
         }
     }
 
-    fn wake(&mut self, now: Nanos) -> Result<(), Blocked> {
+    fn wake(&mut self, now: Nanos) -> Result<(), Stop> {
         let Some(wait) = self.wait.take() else { return Ok(()) };
         let is_over = now >= wait.until;
         if let Reason::Answer(awaited, step) = &wait.reason
@@ -164,7 +217,7 @@ impl Run {
         Ok(())
     }
 
-    fn ask_fleet(&mut self, step: &Step, now: Nanos) -> Result<(), Blocked> {
+    fn ask_fleet(&mut self, step: &Step, now: Nanos) -> Result<(), Stop> {
         let ((lane, check), weight) = (step.id.find(&self.stages), self.call.weight);
         let (Some(rule), Some(fleet), Some(method)) =
             (&check.shared, lane.services.fleet.get(), check.method(&step.subject, weight))
@@ -190,7 +243,7 @@ impl Run {
         Ok(())
     }
 
-    fn follow_answer(&mut self, step: &Step, answer: Answer, now: Nanos) -> Result<(), Blocked> {
+    fn follow_answer(&mut self, step: &Step, answer: Answer, now: Nanos) -> Result<(), Stop> {
         let after = |span: Duration| now.saturating_add(nanos(span));
         match answer {
             Answer::Granted { wait, grant } => {
@@ -207,7 +260,7 @@ impl Run {
         }
     }
 
-    fn fall_back(&mut self, step: &Step, now: Nanos) -> Result<(), Blocked> {
+    fn fall_back(&mut self, step: &Step, now: Nanos) -> Result<(), Stop> {
         let (lane, check) = step.id.find(&self.stages);
         lane.services.fallbacks.add_one(lane.slot);
         let instances = lane.services.fleet.get().map_or(1, |fleet| fleet.instances().max(1));
@@ -227,10 +280,9 @@ impl Run {
 
     /// Counts a refusal, which stands unless the rule only observes.
     #[inline(never)]
-    fn refuse(&mut self, step: &Step, refused: Refused, now: Nanos) -> Result<(), Blocked> {
+    fn refuse(&mut self, step: &Step, refused: Refused, now: Nanos) -> Result<(), Stop> {
         let (at_home, observes) = (self.at_home(), self.observes(step.id));
-        let (stage, later) = self.stages[step.id.stage as usize..].split_at_mut(1);
-        let stage = &mut stage[0];
+        let stage = &mut self.stages[step.id.stage as usize];
         let (lane, check) = (&stage.lane, &stage.lane.plan.checks[step.id.check as usize]);
         if observes {
             check.active.lineage.would_refuse.add_one(lane.slot);
@@ -246,15 +298,13 @@ impl Run {
             kind = check.kind.as_str(),
             "call refused"
         );
-        Err(Blocked {
-            lane: lane.clone(),
-            route: later.last().map(|route| route.lane.clone()),
-            check: step.id.check,
+        // A system rule's limit is the server's own affair, and a fleet's is not known here.
+        let has_quota = check.kind != RuleKind::System && !step.is_shared;
+        self.refusal = Some(Refusal {
+            id: step.id,
             retry_after: refused.retry_at.map(|at| at.saturating_sub(now)),
-            // A system rule's limit is the server's own affair, not a client's quota.
-            limit: check
-                .rate_limit(&step.subject)
-                .filter(|_| check.kind != RuleKind::System && !step.is_shared),
-        })
+            limit: check.rate_limit(&step.subject).filter(|_| has_quota),
+        });
+        Err(Stop)
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::Quota;
-use super::run::Held;
+use super::held::Held;
 use crate::RuleKind;
 use crate::check::Outcome;
 
@@ -19,22 +19,18 @@ impl Entry {
     /// Ends the call well.
     #[inline]
     pub fn succeed(self) {
-        self.end(Outcome::Succeeded);
+        self.0.end(Outcome::Succeeded);
     }
 
     /// Ends the call as a failure, which breakers count.
     #[inline]
     pub fn fail(self) {
-        self.end(Outcome::Failed);
-    }
-
-    fn end(mut self, outcome: Outcome) {
-        self.0.finish(|run| run.end(outcome));
+        self.0.end(Outcome::Failed);
     }
 
     /// The quota with the least left, among the local windows and token buckets that the call met.
     pub fn quota(&self) -> Option<Quota> {
-        let run = self.0.get()?;
+        let run = self.0.0.as_ref()?;
         let now = run.now();
         let allowances =
             run.holds.iter().filter(|(id, _)| !run.observes(*id)).filter_map(|(id, taken)| {
@@ -49,7 +45,7 @@ impl Entry {
 
 impl fmt::Debug for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stage = self.0.get().and_then(|run| run.stages.last());
+        let stage = self.0.0.as_ref().and_then(|run| run.stages.last());
         f.debug_tuple("Entry").field(&stage.map_or("", |stage| &stage.lane.resource.name)).finish()
     }
 }

@@ -1,13 +1,13 @@
 //! The record of one call: what it holds, and how that is given up.
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::checking::{Step, Wait};
+use super::checking::{Refusal, Step, Wait};
 use super::lane::Lane;
 use super::plan::Kinds;
 use super::resource::Caller;
+use crate::RuleKind;
 use crate::check::{Check, Ending, FlowTaken, Outcome, Taken};
 use crate::clock::Nanos;
 use crate::fleet::Grant;
@@ -29,6 +29,20 @@ pub(super) struct Stage {
 }
 
 impl Stage {
+    /// System rules see an inbound call once, at its first stage.
+    #[inline(always)]
+    pub(super) fn new(lane: Arc<Lane>, kinds: Kinds, meets_system: bool) -> Self {
+        let kinds = if meets_system { kinds } else { kinds.without(RuleKind::System) };
+        Self { lane, kinds, observes: false, counts: true, counted_as: None, would_block: false }
+    }
+
+    #[inline(always)]
+    pub(super) fn count(&self, at_home: bool, counter: Counter, amount: u64) {
+        if self.counts {
+            self.lane.count(at_home, counter, amount);
+        }
+    }
+
     /// Counts a refusal beside the admissions of the same caller.
     #[inline]
     pub(super) fn count_refusal(&self, at_home: bool, counter: Counter) {
@@ -76,7 +90,12 @@ pub(super) struct Run {
     pub(super) wait: Option<Wait>,
     /// The call's entrance, for the calls made under it.
     pub(super) entrance: String,
+    pub(super) refusal: Option<Refusal>,
     pub(super) call: Facts,
+    /// The next in whichever list of its thread it is in: the calls around it, or the spare runs.
+    pub(super) next: Option<Box<Run>>,
+    /// While it is spare, the length of the list from here on.
+    pub(super) spares: u32,
 }
 
 /// The part of a run that is reset for each call.
@@ -88,6 +107,8 @@ pub(super) struct Facts {
     /// Whether it has been compared with the calls around it.
     pub(super) joined: bool,
     pub(super) judged: bool,
+    /// Whether any of its checks must hear when it starts to run.
+    pub(super) is_followed: bool,
     pub(super) phase: Phase,
     /// The thread that looked up the lanes, and so may write their shards.
     pub(super) home: u64,
@@ -107,23 +128,38 @@ impl Run {
         self.call.home == thread_token()
     }
 
-    /// Admits the call, or lets a paused one go on.
-    #[inline]
-    pub(super) fn start(&mut self, now: Nanos) {
-        self.call.started = match self.call.phase {
-            Phase::Checking => now,
-            Phase::Paused(since) => self.call.started.saturating_add(now.saturating_sub(since)),
-            Phase::Running => return,
-        };
-        self.call.phase = Phase::Running;
-        for (id, taken) in &self.holds {
-            if taken.follows_the_call() {
-                id.find(&self.stages).1.start(taken, now);
-            }
+    /// Starts a call that has passed its last check.
+    #[inline(always)]
+    pub(super) fn admit(&mut self, now: Nanos) {
+        self.call.started = now;
+        self.start(now);
+    }
+
+    /// Lets a paused call go on, with the pause left out of its response time.
+    pub(super) fn unpause(&mut self, now: Nanos) {
+        if let Phase::Paused(since) = self.call.phase {
+            self.call.started = self.call.started.saturating_add(now.saturating_sub(since));
+            self.start(now);
         }
-        let at_home = self.at_home();
+    }
+
+    #[inline(always)]
+    fn start(&mut self, now: Nanos) {
+        self.call.phase = Phase::Running;
+        let (at_home, mut is_followed) = (self.at_home(), self.call.is_followed);
+        for stage in &self.stages {
+            stage.count(at_home, Counter::Admitted, 1);
+            is_followed |= !stage.lane.plan.feeds.is_empty();
+        }
+        if is_followed {
+            self.tell_followers(now);
+        }
+    }
+
+    #[inline(never)]
+    fn tell_followers(&mut self, now: Nanos) {
+        self.holds.iter().for_each(|(id, taken)| id.find(&self.stages).1.start(taken, now));
         for (number, stage) in self.stages.iter().enumerate().filter(|(_, stage)| stage.counts) {
-            stage.lane.count(at_home, Counter::Admitted, 1);
             for (position, feed) in stage.lane.plan.feeds.iter().enumerate() {
                 self.fed.push((number, position, feed.feed(now, self.call.weight)));
             }
@@ -138,16 +174,15 @@ impl Run {
         self.call.phase = Phase::Paused(now);
         self.holds.iter().for_each(|(id, taken)| id.find(&self.stages).1.stop(taken));
         let at_home = self.at_home();
-        for stage in self.stages.iter().filter(|stage| stage.counts) {
-            stage.lane.count(at_home, Counter::Admitted, 1u64.wrapping_neg());
-        }
+        self.stages
+            .iter()
+            .for_each(|stage| stage.count(at_home, Counter::Admitted, 1u64.wrapping_neg()));
         for (stage, position, taken) in self.fed.drain(..) {
             self.stages[stage].lane.plan.feeds[position].hand_back(&taken, self.call.weight);
         }
     }
 
     /// Returns everything, as the call never ran.
-    #[inline]
     pub(super) fn hand_back(&mut self, now: Nanos) {
         self.pause(now);
         while let Some((id, taken)) = self.holds.pop() {
@@ -157,11 +192,11 @@ impl Run {
     }
 
     /// Stops the response time, and describes the call as it would end now.
-    #[inline]
+    #[inline(always)]
     pub(super) fn ending(&mut self, outcome: Outcome) -> Ending {
         let now = self.now();
         if self.call.phase != Phase::Running {
-            self.start(now);
+            self.unpause(now);
         }
         let response_time =
             *self.call.response_time.get_or_insert(now.saturating_sub(self.call.started));
@@ -178,112 +213,45 @@ impl Run {
         }
     }
 
-    #[inline]
-    pub(super) fn end(&mut self, outcome: Outcome) {
+    /// Counts a call that was dropped while it ran.
+    pub(super) fn cancel(&mut self) {
         let had_responded = self.call.response_time.is_some();
-        let mut ending = self.ending(outcome);
-        let timed_out =
-            self.call.fails_if_cancelled_after.is_some_and(|after| ending.response_time >= after);
-        if outcome == Outcome::Cancelled && timed_out && !had_responded {
+        let mut ending = self.ending(Outcome::Cancelled);
+        if !had_responded
+            && self.call.fails_if_cancelled_after.is_some_and(|after| ending.response_time >= after)
+        {
             ending.outcome = Outcome::Failed;
         }
-        // Popped one by one, so that a subscriber's panic cannot make us release one twice.
-        while let Some((id, taken)) = self.holds.pop() {
+        self.end(&ending);
+    }
+
+    #[inline(always)]
+    pub(super) fn end(&mut self, ending: &Ending) {
+        for (id, taken) in &self.holds {
             let (lane, check) = id.find(&self.stages);
-            check.stop(&taken);
-            check.release(&taken);
-            if !self.call.judged {
-                check.judge(&taken, ending, &lane.listener(check));
-            }
+            check.end(taken, ending, self.call.judged, &lane.listener(check));
         }
-        while let Some((stage, position, taken)) = self.fed.pop() {
-            self.stages[stage].lane.plan.feeds[position].release(&taken);
+        self.holds.clear();
+        if !self.fed.is_empty() || !self.grants.is_empty() {
+            self.release_the_rest();
         }
-        self.grants.iter_mut().for_each(|grant| grant.spend());
         let counter = match ending.outcome {
             Outcome::Succeeded => Counter::Succeeded,
             Outcome::Failed => Counter::Failed,
             Outcome::Cancelled => Counter::Cancelled,
         };
         let at_home = self.at_home();
-        for stage in self.stages.iter().filter(|stage| stage.counts) {
-            stage.lane.count(at_home, Counter::ResponseTime, ending.response_time / 1000);
-            stage.lane.count(at_home, counter, 1);
+        for stage in &self.stages {
+            stage.count(at_home, Counter::ResponseTime, ending.response_time / 1000);
+            stage.count(at_home, counter, 1);
         }
     }
-}
 
-/// As many as a thread is likely to have in flight; each is a few hundred bytes.
-const MAX_SPARE_RUNS: usize = 1024;
-
-thread_local! {
-    /// Finished runs, emptied but with their buffers. They refer to no engine.
-    #[allow(clippy::vec_box, reason = "the boxes are what is reused")]
-    static SPARE: RefCell<Vec<Box<Run>>> = const { RefCell::new(Vec::new()) };
-}
-
-/// Owns a run. Dropped before it is finished, it cancels a running call and hands back any other.
-///
-/// Runs are reused, so a call with any number of rules allocates nothing, and its entry is one word.
-#[derive(Debug)]
-pub(super) struct Held(Option<Box<Run>>);
-
-impl Held {
-    #[inline]
-    pub(super) fn spare_run() -> Box<Run> {
-        SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default()
-    }
-
-    #[inline]
-    pub(super) fn new(run: Box<Run>) -> Self {
-        Self(Some(run))
-    }
-
-    #[inline]
-    pub(super) fn get(&self) -> Option<&Run> {
-        self.0.as_deref()
-    }
-
-    #[inline]
-    pub(super) fn get_mut(&mut self) -> Option<&mut Run> {
-        self.0.as_deref_mut()
-    }
-
-    /// Lets `last` end the run or hand it back.
-    #[inline]
-    pub(super) fn finish(&mut self, last: impl FnOnce(&mut Run)) {
-        let Some(run) = self.0.as_deref_mut() else { return };
-        last(run);
-        run.stages.clear();
-        run.entrance.clear();
-        if !run.grants.is_empty() || !run.agenda.is_empty() || run.wait.is_some() {
-            run.grants.clear();
-            run.agenda.clear();
-            run.wait = None;
+    #[inline(never)]
+    fn release_the_rest(&mut self) {
+        for (stage, position, taken) in self.fed.drain(..) {
+            self.stages[stage].lane.plan.feeds[position].release(&taken);
         }
-        let run = self.0.take();
-        let _ = SPARE.try_with(|spare| {
-            let mut spare = spare.borrow_mut();
-            if let Some(run) = run.filter(|_| spare.len() < MAX_SPARE_RUNS) {
-                spare.push(run);
-            }
-        });
-    }
-
-    #[cold]
-    fn abandon(&mut self) {
-        self.finish(|run| match run.call.phase {
-            Phase::Running => run.end(Outcome::Cancelled),
-            Phase::Checking | Phase::Paused(_) => run.hand_back(run.now()),
-        });
-    }
-}
-
-impl Drop for Held {
-    #[inline]
-    fn drop(&mut self) {
-        if self.0.is_some() {
-            self.abandon();
-        }
+        self.grants.drain(..).for_each(|mut grant| grant.spend());
     }
 }

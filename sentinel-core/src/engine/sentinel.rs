@@ -19,10 +19,10 @@ use super::run::Stage;
 use super::services::Services;
 use super::{Blocked, Entry, RuleSource, SentinelBuilder, SourceStatus, Ticket, enter_request};
 use crate::api::Scratch;
+use crate::check::Input;
 use crate::clock::Nanos;
 use crate::fleet::Fleet;
 use crate::machine::Reading;
-use crate::request::Request;
 use crate::stats::{KeyStats, Role, Snapshot};
 use crate::sync::{Mutex, Padded};
 use crate::{Call, Event, RuleError, RuleKind, Rules, Subscription};
@@ -65,7 +65,7 @@ impl Sentinel {
 
     /// Decides on a call at once. It never sleeps.
     pub fn enter<'a>(&self, call: impl Into<Call<'a>>) -> Decision {
-        enter_request(self, &call.into(), None, Kinds::ALL, &mut [])
+        enter_request(self, &call.into(), None, Kinds::ALL)
     }
 
     /// Replaces the rules that [`new`](Self::new) or an earlier `load` gave, which are the
@@ -196,66 +196,73 @@ impl Engine {
         }
     }
 
-    /// Lists the resources that a call enters: the API groups of `request`, then its own.
-    #[inline]
+    /// Lists the resources that a call enters: the API groups of its request, then its own.
+    #[inline(always)]
     pub(super) fn open_stages(
         &self,
         stages: &mut Vec<Stage>,
-        call: &Call<'_>,
-        request: Option<&dyn Request>,
+        input: &Input<'_>,
         kinds: Kinds,
         now: Nanos,
     ) {
-        let state = self.threads.get_or(|| self.new_thread_state());
-        let ThreadState { rules, lanes, scratch } = &mut *state.0.borrow_mut();
-        if rules.version < self.version.load(Acquire) {
-            *rules = self.rules.load_full();
-            lanes.clear();
+        let state = self.threads.get().unwrap_or_else(|| self.new_thread_state());
+        let (state, call) = (&mut *state.0.borrow_mut(), input.call);
+        if state.rules.version < self.version.load(Acquire) {
+            state.rules = self.rules.load_full();
+            state.lanes.clear();
         }
-        let supply = Supply { registry: &self.registry, rules, services: &self.services };
-        let mut open = |stages: &mut Vec<Stage>, resource, role, kinds: Kinds, observes| {
-            let caller = CallerName { role, origin: call.origin, entrance: call.entrance };
-            // System rules see an inbound call once, at its first stage.
-            let kinds = if call.inbound && stages.is_empty() {
-                kinds
-            } else {
-                kinds.without(RuleKind::System)
-            };
-            let lane = lanes.get(resource, caller, supply, now);
-            stages.push(Stage {
-                lane,
-                kinds,
-                observes,
-                counts: true,
-                counted_as: None,
-                would_block: false,
-            });
+        if !state.rules.apis.is_empty() && call.inbound && kinds.has(RuleKind::Gateway) {
+            self.open_groups(stages, state, input, now);
+        }
+        let role = if call.inbound { Role::Inbound } else { Role::Outbound };
+        let caller = CallerName { role, origin: call.origin, entrance: call.entrance };
+        let lane = state.lanes.get(call.resource, caller, self.supply(&state.rules), now);
+        stages.push(Stage::new(lane, kinds, call.inbound && stages.is_empty()));
+    }
+
+    #[inline(never)]
+    fn open_groups(
+        &self,
+        stages: &mut Vec<Stage>,
+        state: &mut ThreadState,
+        input: &Input<'_>,
+        now: Nanos,
+    ) {
+        let (ThreadState { rules, lanes, scratch }, Some(request)) = (state, input.request) else {
+            return;
         };
-        if let Some(request) = request.filter(|_| !rules.apis.is_empty()) {
-            for group in rules.apis.groups_of(request.path(), scratch) {
-                group.mark_reached();
-                let is_entered = |stage: &Stage| *stage.lane.resource.name == *group.name;
-                if *group.name != *call.resource && !stages.iter().any(is_entered) {
-                    open(stages, &group.name, Role::ApiGroup, Kinds::ALL, group.observes);
-                }
+        let caller = CallerName {
+            role: Role::ApiGroup,
+            origin: input.call.origin,
+            entrance: input.call.entrance,
+        };
+        for group in rules.apis.groups_of(request.path(), scratch) {
+            group.mark_reached();
+            let is_entered = |stage: &Stage| *stage.lane.resource.name == *group.name;
+            if *group.name != *input.call.resource && !stages.iter().any(is_entered) {
+                let lane = lanes.get(&group.name, caller, self.supply(rules), now);
+                stages.push(Stage {
+                    observes: group.observes,
+                    ..Stage::new(lane, Kinds::ALL, stages.is_empty())
+                });
             }
         }
-        open(
-            stages,
-            call.resource,
-            if call.inbound { Role::Inbound } else { Role::Outbound },
-            kinds,
-            false,
-        );
+    }
+
+    #[inline(always)]
+    fn supply<'a>(&'a self, rules: &'a RuleSet) -> Supply<'a> {
+        Supply { registry: &self.registry, rules, services: &self.services }
     }
 
     #[cold]
-    fn new_thread_state(&self) -> Padded<RefCell<ThreadState>> {
-        let lanes = Lanes::new(self.thread_slots.fetch_add(1, Relaxed));
-        Padded(RefCell::new(ThreadState {
-            rules: self.rules.load_full(),
-            lanes,
-            scratch: Scratch::default(),
-        }))
+    fn new_thread_state(&self) -> &Padded<RefCell<ThreadState>> {
+        self.threads.get_or(|| {
+            let lanes = Lanes::new(self.thread_slots.fetch_add(1, Relaxed));
+            Padded(RefCell::new(ThreadState {
+                rules: self.rules.load_full(),
+                lanes,
+                scratch: Scratch::default(),
+            }))
+        })
     }
 }

@@ -50,6 +50,11 @@ impl Breaker {
         self.with_circuit(&|_| (), |circuit| circuit.policy = policy);
     }
 
+    #[inline]
+    pub(crate) fn is_closed(&self) -> bool {
+        self.gate.load(Acquire) == CLOSED
+    }
+
     /// Admits a call, perhaps as a probe, or refuses it with the time to retry, if that is known.
     #[inline]
     pub(crate) fn admit(
@@ -73,8 +78,18 @@ impl Breaker {
         probe: Option<ProbeId>,
         listener: Listener<'_>,
     ) {
-        if bad || probe.is_some() || now >= self.bucket_ends.load(Acquire) {
+        if bad || probe.is_some() {
             self.with_circuit(listener, |circuit| circuit.record(now, bad, probe));
+        } else {
+            self.record_good(now, listener);
+        }
+    }
+
+    /// Counts a good call that is no probe.
+    #[inline(always)]
+    pub(crate) fn record_good(&self, now: Nanos, listener: Listener<'_>) {
+        if now >= self.bucket_ends.load(Acquire) {
+            self.with_circuit(listener, move |circuit| circuit.record(now, false, None));
         } else if self.good_calls.fetch_add(1, Relaxed) & WATCHED != 0 {
             self.with_circuit(listener, |circuit| circuit.open_if_due(now));
         }

@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::word::Word;
 
-#[derive(Debug)]
+/// Its clones count together.
+#[derive(Clone, Debug)]
 pub(crate) struct Places(Word);
 
 impl Places {

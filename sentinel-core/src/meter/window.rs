@@ -135,12 +135,24 @@ impl Window {
         self.ledger.lock().carried
     }
 
+    /// When a window that holds `used` will have room for `weight`, if it ever will.
+    #[inline]
+    pub(crate) fn room_at(&self, used: u64, weight: u64, limit: u64) -> Option<Nanos> {
+        (weight <= limit).then(|| self.drained_at((used + weight).saturating_sub(limit)))
+    }
+
     /// When `excess` weight will have left the window, with no other traffic.
     #[inline]
     pub(crate) fn drained_at(&self, excess: u64) -> Nanos {
         if excess <= self.relief.load(Relaxed) {
-            return self.relief_at.load(Relaxed);
+            self.relief_at.load(Relaxed)
+        } else {
+            self.drained_by_ledger(excess)
         }
+    }
+
+    #[cold]
+    fn drained_by_ledger(&self, excess: u64) -> Nanos {
         let ledger = self.ledger.lock();
         let current = (ledger.current, self.weight().saturating_sub(ledger.carried));
         let mut left = excess.saturating_add(ledger.booked);

@@ -13,7 +13,7 @@ const PER_LINE: usize = 8;
 type Line = Padded<[AtomicU64; PER_LINE]>;
 
 /// A meter's hot word, which starts at 0.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Word {
     line: Arc<Line>,
     index: usize,

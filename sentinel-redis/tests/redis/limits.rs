@@ -84,7 +84,7 @@ fn hotspot_and_gateway_rules_count_each_key() {
         let request = PlainRequest { target: "/".into(), ip: None, headers };
         let call = Call::inbound("g");
         let passes = |sentinel: &&Sentinel| {
-            finish(enter_request(sentinel, &call, Some(&request), Kinds::ALL, &mut [])).is_ok()
+            finish(enter_request(sentinel, &call, Some(&request), Kinds::ALL)).is_ok()
         };
         assert_eq!(fleet.iter().cycle().take(12).filter(passes).count(), 4);
     }

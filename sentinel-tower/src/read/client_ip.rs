@@ -9,7 +9,7 @@ use http::request::Parts;
 use ipnet::IpNet;
 use sentinel_core::internal::{DEFAULT_IPV6_PREFIX, client_network};
 
-use super::{Closure, ProxyHeader, framework};
+use super::{Closure, Head, ProxyHeader, framework};
 
 /// How a layer finds the client's address. By default it is the socket's peer, and no header is believed.
 ///
@@ -84,13 +84,20 @@ impl ClientIp {
 
     /// The client's whole address, for logs and handlers.
     pub fn address(&self, head: &Parts) -> Option<IpAddr> {
-        let mut client = self
-            .peer
-            .as_ref()
-            .map_or_else(|| framework::peer(head), |peer| peer(head))?
-            .to_canonical();
+        self.find(&Head::of_parts(head))
+    }
+
+    pub(super) fn has_closure(&self) -> bool {
+        self.peer.is_some()
+    }
+
+    #[inline]
+    fn find(&self, head: &Head<'_>) -> Option<IpAddr> {
+        let peer =
+            self.peer.as_ref().map_or_else(|| framework::peer(head), |peer| peer(head.parts?));
+        let mut client = peer?.to_canonical();
         if let Some((ranges, header)) = &self.proxies {
-            let mut hops = header.hops(&head.headers);
+            let mut hops = header.hops(head.headers);
             while ranges.iter().any(|range| range.contains(&client))
                 && let Some(Some(hop)) = hops.next()
             {
@@ -101,8 +108,8 @@ impl ClientIp {
     }
 
     #[inline]
-    pub(super) fn counted_as(&self, head: &Parts) -> Option<IpAddr> {
-        let address = self.address(head);
+    pub(super) fn counted_as(&self, head: &Head<'_>) -> Option<IpAddr> {
+        let address = self.find(head);
         if address.is_none()
             && !self.has_warned.load(Relaxed)
             && !self.has_warned.swap(true, Relaxed)

@@ -2,13 +2,12 @@
 
 use std::net::IpAddr;
 
-use http::request::Parts;
-
 pub(super) use self::axum_08::{full_path, matched_route, path_parameter, was_routed};
+use super::Head;
 
 /// The address of the socket's other end.
 #[inline]
-pub(super) fn peer(head: &Parts) -> Option<IpAddr> {
+pub(super) fn peer(head: &Head<'_>) -> Option<IpAddr> {
     let peer = axum_08::peer(head);
     #[cfg(feature = "tonic-014")]
     let peer = peer.or_else(|| {
@@ -23,33 +22,34 @@ mod axum_08 {
 
     use axum::extract::connect_info::MockConnectInfo;
     use axum::extract::{ConnectInfo, MatchedPath, OriginalUri};
-    use http::request::Parts;
     use sentinel_core::internal::Value;
 
+    use super::Head;
+
     #[inline]
-    pub(crate) fn matched_route(head: &Parts) -> Option<&str> {
+    pub(crate) fn matched_route<'a>(head: &Head<'a>) -> Option<&'a str> {
         head.extensions.get().map(MatchedPath::as_str)
     }
 
     #[inline]
-    pub(crate) fn was_routed(head: &Parts) -> bool {
+    pub(crate) fn was_routed(head: &Head<'_>) -> bool {
         head.extensions.get::<OriginalUri>().is_some()
     }
 
     /// The path before any nested router cut its prefix off.
-    pub(crate) fn full_path(head: &Parts) -> &str {
-        head.extensions.get::<OriginalUri>().map_or(&head.uri, |original| &original.0).path()
+    pub(crate) fn full_path<'a>(head: &Head<'a>) -> &'a str {
+        head.extensions.get::<OriginalUri>().map_or(head.uri, |original| &original.0).path()
     }
 
     #[inline]
-    pub(super) fn peer(head: &Parts) -> Option<IpAddr> {
+    pub(super) fn peer(head: &Head<'_>) -> Option<IpAddr> {
         let real = head.extensions.get::<ConnectInfo<SocketAddr>>().map(|info| info.0);
         real.or_else(|| Some(head.extensions.get::<MockConnectInfo<SocketAddr>>()?.0))
             .map(|peer| peer.ip())
     }
 
     /// Lays the route over the path, as axum gives its parameters only to an async extractor that allocates.
-    pub(crate) fn path_parameter<'a>(head: &'a Parts, name: &str) -> Option<Value<'a>> {
+    pub(crate) fn path_parameter<'a>(head: &Head<'a>, name: &str) -> Option<Value<'a>> {
         let mut rest = full_path(head);
         for pattern in matched_route(head)?.split('/') {
             let (segment, after) = rest.split_once('/').unwrap_or((rest, ""));
@@ -85,26 +85,27 @@ mod axum_08 {
 mod axum_08 {
     use std::net::IpAddr;
 
-    use http::request::Parts;
     use sentinel_core::internal::Value;
 
-    pub(crate) fn matched_route(_: &Parts) -> Option<&str> {
+    use super::Head;
+
+    pub(crate) fn matched_route<'a>(_: &Head<'a>) -> Option<&'a str> {
         None
     }
 
-    pub(crate) fn was_routed(_: &Parts) -> bool {
+    pub(crate) fn was_routed(_: &Head<'_>) -> bool {
         false
     }
 
-    pub(crate) fn full_path(head: &Parts) -> &str {
+    pub(crate) fn full_path<'a>(head: &Head<'a>) -> &'a str {
         head.uri.path()
     }
 
-    pub(super) fn peer(_: &Parts) -> Option<IpAddr> {
+    pub(super) fn peer(_: &Head<'_>) -> Option<IpAddr> {
         None
     }
 
-    pub(crate) fn path_parameter<'a>(_: &'a Parts, _: &str) -> Option<Value<'a>> {
+    pub(crate) fn path_parameter<'a>(_: &Head<'a>, _: &str) -> Option<Value<'a>> {
         None
     }
 }

@@ -4,6 +4,7 @@ mod client_ip;
 mod extractor;
 mod forwarded;
 mod framework;
+mod head;
 mod name;
 
 use std::borrow::Cow;
@@ -12,17 +13,17 @@ use std::sync::Arc;
 pub use client_ip::{ClientIp, ProxyRangeError};
 pub use extractor::Extractor;
 pub use forwarded::ProxyHeader;
-use http::header::{CONTENT_TYPE, COOKIE, HOST};
+pub(crate) use head::Head;
+use http::header::{CONTENT_TYPE, COOKIE};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue};
 pub(crate) use name::Naming;
 pub use name::UNMATCHED;
 use sentinel_core::internal::{
-    Attribute, Kinds, Request, Value, at_position, cookie_value, enter_request, query_value,
+    Attribute, Kinds, Layered, Request, Value, at_position, cookie_value, enter_request,
+    query_value,
 };
-use sentinel_core::{Call, Decision, Sentinel};
-
-use crate::scope;
+use sentinel_core::{Call, Decision, Entry, Sentinel};
 
 type Closure<T> = Arc<dyn Fn(&Parts) -> T + Send + Sync>;
 
@@ -40,24 +41,55 @@ pub(crate) struct Reader {
     pub(crate) args: Vec<Extractor>,
     pub(crate) named_args: Vec<(String, Extractor)>,
     pub(crate) client_ip: ClientIp,
+    /// These two sum up the rest, so that a request tests little.
+    pub(crate) has_closures: bool,
+    needs_only_a_name: bool,
 }
 
 impl Reader {
-    /// The engine's decision on a request, or `None` if the layer skips it.
-    pub(crate) fn decide(
+    /// Must follow every change of the fields.
+    pub(crate) fn sum_up(&mut self) {
+        let callers = || self.origin.iter().chain(&self.entrance);
+        let mut extractors = callers()
+            .chain(&self.args)
+            .chain(self.named_args.iter().map(|(_, extractor)| extractor));
+        let always_calls = matches!(self.naming, Naming::With(_))
+            || !self.skip_tests.is_empty()
+            || self.weight.is_some()
+            || self.priority.is_some();
+        self.has_closures =
+            always_calls || self.client_ip.has_closure() || extractors.any(Extractor::is_closure);
+        self.needs_only_a_name =
+            !always_calls && !self.outbound && !self.prefix_method && callers().next().is_none();
+    }
+
+    /// The engine's decision on a request. One that the layer skips is admitted as no call.
+    pub(crate) fn decide(&self, sentinel: &Sentinel, kinds: Kinds, head: &Head<'_>) -> Decision {
+        let request = Incoming { reader: self, head };
+        if !self.skipped_paths.is_empty() && request.has_skipped_path() {
+            return Decision::Admitted(Entry::none());
+        }
+        if !self.needs_only_a_name {
+            return self.decide_in_full(sentinel, kinds, &request);
+        }
+        enter_request(sentinel, &Call::inbound(self.naming.inbound(head)), Some(&request), kinds)
+    }
+
+    #[inline(never)]
+    fn decide_in_full(
         &self,
         sentinel: &Sentinel,
         kinds: Kinds,
-        head: &Parts,
-    ) -> Option<Decision> {
-        let request = Incoming { reader: self, head };
-        if request.is_skipped() {
-            return None;
+        request: &Incoming<'_>,
+    ) -> Decision {
+        let head = request.head;
+        if head.parts.is_some_and(|parts| self.skip_tests.iter().any(|skip| skip(parts))) {
+            return Decision::Admitted(Entry::none());
         }
         let name = self.naming.name(head, self.outbound);
         let mut buffer = None;
         let name = if self.prefix_method {
-            name::with_method(&head.method, &name, &mut buffer)
+            name::with_method(head.method, &name, &mut buffer)
         } else {
             &name
         };
@@ -71,29 +103,26 @@ impl Reader {
             entrance = request.text(extractor);
             call = call.entrance(&entrance);
         }
-        if let Some(weight) = &self.weight {
-            call = call.weight(weight(head));
+        if let Some((weight, parts)) = self.weight.as_ref().zip(head.parts) {
+            call = call.weight(weight(parts));
         }
-        if let Some(priority) = &self.priority {
-            call = call.prioritized(priority(head));
+        if let Some((priority, parts)) = self.priority.as_ref().zip(head.parts) {
+            call = call.prioritized(priority(parts));
         }
-        Some(scope::around(|around| enter_request(sentinel, &call, Some(&request), kinds, around)))
+        enter_request(sentinel, &call, Some(request), kinds)
     }
 }
 
 /// A request, as one layer reads it.
 struct Incoming<'a> {
     reader: &'a Reader,
-    head: &'a Parts,
+    head: &'a Head<'a>,
 }
 
 impl Incoming<'_> {
-    fn is_skipped(&self) -> bool {
-        let Reader { skipped_paths, skip_tests, .. } = self.reader;
-        !skipped_paths.is_empty() && {
-            let path = self.path();
-            skipped_paths.iter().any(|skipped| skipped == path)
-        } || skip_tests.iter().any(|skip| skip(self.head))
+    fn has_skipped_path(&self) -> bool {
+        let path = self.path();
+        self.reader.skipped_paths.iter().any(|skipped| skipped == path)
     }
 
     /// What `extractor` finds, or an empty text.
@@ -131,7 +160,7 @@ impl Request for Incoming<'_> {
                 }
             }
             Attribute::Ip => reader.client_ip.counted_as(head).map(Value::Ip),
-            Attribute::Host => host(head).map(Value::lowercase),
+            Attribute::Host => head.host().map(Value::lowercase),
             Attribute::Header(name) => {
                 head.headers.get(name).map(|value| Value::Bytes(value.as_bytes()))
             }
@@ -143,13 +172,6 @@ impl Request for Incoming<'_> {
                 .find_map(|line| cookie_value(line.as_bytes(), name)),
         }
     }
-}
-
-/// The URI's authority without any credentials, which outranks a `Host` header.
-fn host(head: &Parts) -> Option<&[u8]> {
-    let authority =
-        head.uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
-    authority.map(str::as_bytes).or_else(|| head.headers.get(HOST).map(HeaderValue::as_bytes))
 }
 
 /// The content type to answer in, if these are the headers of a gRPC or gRPC-Web request.

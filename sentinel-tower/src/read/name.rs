@@ -7,7 +7,7 @@ use http::Method;
 use http::request::Parts;
 use smallvec::SmallVec;
 
-use super::{framework, grpc_content_type, host};
+use super::{Head, framework, grpc_content_type};
 
 /// The one name of all requests that axum matched to no route: those for a fallback or a nested service.
 pub const UNMATCHED: &str = "(unmatched)";
@@ -23,19 +23,23 @@ pub(crate) enum Naming {
 }
 
 impl Naming {
-    #[inline]
-    pub(super) fn name<'a>(&'a self, head: &'a Parts, outbound: bool) -> Cow<'a, str> {
-        match self {
-            Self::ByRequest if outbound => outbound_name(head),
-            Self::ByRequest => inbound_name(head).into(),
-            Self::Fixed(name) => name.into(),
-            Self::With(name) => name(head),
+    pub(super) fn name<'a>(&'a self, head: &Head<'a>, outbound: bool) -> Cow<'a, str> {
+        match (self, head.parts) {
+            (Self::With(name), Some(parts)) => name(parts),
+            (Self::ByRequest, _) if outbound => outbound_name(head),
+            _ => self.inbound(head).into(),
         }
+    }
+
+    /// The name of an inbound request, where no closure gives it.
+    #[inline]
+    pub(super) fn inbound<'a>(&'a self, head: &Head<'a>) -> &'a str {
+        if let Self::Fixed(name) = self { name } else { inbound_name(head) }
     }
 }
 
 #[inline]
-fn inbound_name(head: &Parts) -> &str {
+fn inbound_name<'a>(head: &Head<'a>) -> &'a str {
     match framework::matched_route(head) {
         Some(route) if is_tonic_service(route, head) => head.uri.path(),
         Some(route) => route,
@@ -49,7 +53,7 @@ fn inbound_name(head: &Parts) -> &str {
 /// It goes by the route where it can, since a client could change its content type to be counted
 /// under another name.
 #[inline]
-fn is_tonic_service(route: &str, head: &Parts) -> bool {
+fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
     let Some(service) = route.strip_suffix("/{*rest}").and_then(|route| route.rsplit('/').next())
     else {
         return false;
@@ -61,11 +65,11 @@ fn is_tonic_service(route: &str, head: &Parts) -> bool {
         && (name.starts_with(|c: char| c.is_ascii_uppercase())
             || !package.is_empty()
                 && name.starts_with(char::is_alphabetic)
-                && grpc_content_type(&head.headers).is_some())
+                && grpc_content_type(head.headers).is_some())
 }
 
-fn outbound_name(head: &Parts) -> Cow<'_, str> {
-    let host = host(head).filter(|_| grpc_content_type(&head.headers).is_none());
+fn outbound_name<'a>(head: &Head<'a>) -> Cow<'a, str> {
+    let host = head.host().filter(|_| grpc_content_type(head.headers).is_none());
     host.map_or(head.uri.path().into(), String::from_utf8_lossy)
 }
 

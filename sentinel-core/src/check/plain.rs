@@ -1,0 +1,41 @@
+//! A short cut to the meters that most rules come down to.
+//!
+//! A rule that applies to every call and has no option set needs none of the selecting and
+//! dispatching of [`Check::take`](super::Check::take), which would be most of its cost. It uses the
+//! same meter and gives the same receipt, so either way can take over from the other.
+
+use std::sync::Arc;
+
+use super::{FlowTaken, Refused, Taken};
+use crate::clock::Nanos;
+use crate::meter::breaker::Breaker;
+use crate::meter::places::Places;
+use crate::meter::window::Window;
+
+#[derive(Debug)]
+#[repr(u8)]
+pub(super) enum Plain {
+    Window { window: Arc<Window>, limit: u64 },
+    Places { places: Places, limit: u64 },
+    Breaker(Arc<Breaker>),
+    No,
+}
+
+impl Plain {
+    /// Decides on a call of weight 1 and no priority, or returns `None` and takes nothing.
+    #[inline(always)]
+    pub(super) fn take(&self, now: Nanos) -> Option<Result<Taken, Refused>> {
+        match self {
+            Self::Window { window, limit } => Some(match window.take(now, 1, *limit) {
+                Ok(tag) => Ok(Taken::Flow(FlowTaken { counted: Some(tag), ..Default::default() })),
+                Err(used) => Err(Refused { retry_at: window.room_at(used, 1, *limit) }),
+            }),
+            Self::Places { places, limit } => Some(match places.take(1, *limit) {
+                true => Ok(Taken::Flow(FlowTaken { place: true, ..Default::default() })),
+                false => Err(Refused::default()),
+            }),
+            Self::Breaker(breaker) if breaker.is_closed() => Some(Ok(Taken::Breaker(None))),
+            Self::Breaker(_) | Self::No => None,
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Where a call begins, and where it goes on after a wait.
+
+use super::checking::Stop;
+use super::held::Held;
+use super::plan::Kinds;
+use super::run::{Facts, Run};
+use super::sentinel::Engine;
+use super::{Decision, Entry, Sentinel, scope};
+use crate::Call;
+use crate::check::Input;
+use crate::clock::Nanos;
+use crate::request::Request;
+use crate::sync::thread_token;
+
+/// Like [`Sentinel::enter`], but checks only `kinds` of rule at the call's own resource. With
+/// gateway rules among them, an inbound `request` first enters its API groups.
+pub fn enter_request(
+    sentinel: &Sentinel,
+    call: &Call<'_>,
+    request: Option<&dyn Request>,
+    kinds: Kinds,
+) -> Decision {
+    let (engine, input) = (&*sentinel.0, Input { call, request });
+    let (mut run, now) = (Run::spare(), engine.services.clock.now());
+    let (weight, prioritized, inbound) = (call.weight, call.prioritized, call.inbound);
+    run.call = Facts { weight, prioritized, inbound, home: thread_token(), ..Facts::default() };
+    if call.entrance.is_some() || scope::with_innermost(|_| ()).is_some() {
+        return enter_nested(engine, run, input, kinds, now);
+    }
+    engine.open_stages(&mut run.stages, &input, kinds, now);
+    // Held meanwhile, so that an extractor that panics loses no place.
+    let mut held = Held::new(run);
+    let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));
+    let Some(run) = held.0.take() else { return Decision::Admitted(Entry(held)) };
+    run.decide(checked, now)
+}
+
+/// The same for a call that has an entrance to pass on, or calls around it.
+#[inline(never)]
+fn enter_nested(
+    engine: &Engine,
+    mut run: Box<Run>,
+    input: Input<'_>,
+    kinds: Kinds,
+    now: Nanos,
+) -> Decision {
+    let mut entrance = std::mem::take(&mut run.entrance);
+    match input.call.entrance {
+        Some(given) => entrance.push_str(given),
+        None if input.call.inbound => {}
+        None => drop(scope::with_innermost(|outer| {
+            entrance.extend(outer.entrance_within(&engine.services))
+        })),
+    }
+    let input = Input { call: &input.call.entrance(&entrance), ..input };
+    engine.open_stages(&mut run.stages, &input, kinds, now);
+    scope::with_innermost(|outer| run.join(outer));
+    let mut held = Held::new(run);
+    let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));
+    if let Some(run) = &mut held.0 {
+        run.entrance = entrance;
+    }
+    decide_nested(held, checked, now)
+}
+
+pub(super) fn resume(mut held: Held) -> Decision {
+    let Some(run) = &mut held.0 else { return Decision::Admitted(Entry(held)) };
+    if !run.call.joined {
+        scope::with_innermost(|outer| run.join(outer));
+    }
+    let now = run.now();
+    let checked = run.resume(now);
+    decide_nested(held, checked, now)
+}
+
+fn decide_nested(mut held: Held, checked: Result<(), Stop>, now: Nanos) -> Decision {
+    let Some(run) = held.0.take() else { return Decision::Admitted(Entry(held)) };
+    if checked.is_ok() {
+        scope::with_innermost(|outer| run.lead(outer, now));
+    }
+    run.decide(checked, now)
+}

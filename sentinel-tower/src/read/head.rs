@@ -1,0 +1,42 @@
+//! A request's head, whether or not the request has been taken apart.
+
+use http::header::HOST;
+use http::request::Parts;
+use http::{Extensions, HeaderMap, HeaderValue, Method, Request, Uri};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Head<'a> {
+    pub(super) method: &'a Method,
+    pub(super) uri: &'a Uri,
+    pub(super) headers: &'a HeaderMap,
+    pub(super) extensions: &'a Extensions,
+    /// Always there for a layer that has closures to show it to.
+    pub(super) parts: Option<&'a Parts>,
+}
+
+impl<'a> Head<'a> {
+    #[inline]
+    pub(crate) fn of_request<B>(request: &'a Request<B>) -> Self {
+        let (method, uri) = (request.method(), request.uri());
+        Self {
+            method,
+            uri,
+            headers: request.headers(),
+            extensions: request.extensions(),
+            parts: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn of_parts(parts: &'a Parts) -> Self {
+        let Parts { method, uri, headers, extensions, .. } = parts;
+        Self { method, uri, headers, extensions, parts: Some(parts) }
+    }
+
+    /// The URI's authority without any credentials, which outranks a `Host` header.
+    pub(super) fn host(&self) -> Option<&'a [u8]> {
+        let authority =
+            self.uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
+        authority.map(str::as_bytes).or_else(|| self.headers.get(HOST).map(HeaderValue::as_bytes))
+    }
+}
