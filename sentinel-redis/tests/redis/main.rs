@@ -5,6 +5,7 @@ mod batches;
 mod cluster;
 mod concurrency;
 mod faults;
+mod format;
 mod limits;
 mod rules;
 mod server;
