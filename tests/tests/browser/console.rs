@@ -140,8 +140,7 @@ async fn every_field_of_every_kind_survives_its_form() {
     desk.visit("Rules").await;
     for number in 1..=rules(text).len() {
         desk.browser.click(&format!("(//li)[{number}]//button[.='Edit']")).await;
-        desk.browser.fill("id", &format!("edited-{number}")).await;
-        desk.browser.click(SAVE).await;
+        desk.browser.fill("id", &format!("edited-{number}{ENTER}")).await;
         desk.browser.wait_for(&format!("{NO_DIALOG}//bdi[.='edited-{number}']")).await;
     }
     let mut number = 0;
