@@ -1,14 +1,14 @@
 //! What only this project's own crates need. Nothing here is covered by the compatibility promise.
 
+pub use crate::address::Address;
 pub use crate::api::{glob_matches, normalise_path};
 pub use crate::engine::{
-    Applies, Inside, Kinds, Layered, MetResource, MetRule, WeakSentinel, enter_request, explain,
-    set_reading,
+    Applies, Bound, Inside, Kinds, Layered, MetResource, MetRule, WeakSentinel, bind, enter_bound,
+    enter_request, explain, set_reading,
 };
 pub use crate::machine::{MachineReader, Reading};
 pub use crate::request::{
-    Attribute, Buffer, DEFAULT_IPV6_PREFIX, PlainRequest, Request, Value, at_position,
-    client_network, cookie_value, query_value,
+    Attribute, Buffer, PlainRequest, Request, Value, at_position, cookie_value, query_value,
 };
 pub use crate::rule::duration::{format_duration, parse_duration};
 

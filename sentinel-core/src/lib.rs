@@ -29,6 +29,7 @@
 
 #![forbid(unsafe_code)]
 
+mod address;
 mod api;
 mod call;
 mod check;

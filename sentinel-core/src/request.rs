@@ -5,6 +5,8 @@ use std::net::IpAddr;
 
 use smallvec::SmallVec;
 
+use crate::address::Address;
+
 /// Room for a decoded value that spares nearly all of them an allocation.
 pub type Buffer = SmallVec<[u8; 64]>;
 
@@ -35,7 +37,7 @@ pub enum Value<'a> {
     /// Bytes that had to be made.
     Owned(Buffer),
     /// An address, which is not spelled out unless a rule needs its text.
-    Ip(IpAddr),
+    Ip(Address),
 }
 
 impl<'a> Value<'a> {
@@ -61,7 +63,7 @@ impl<'a> Value<'a> {
             Self::Ip(ip) => {
                 let mut text = [0; 48];
                 let mut unused = &mut text[..];
-                let _ = write!(unused, "{ip}");
+                let _ = write!(unused, "{}", IpAddr::from(*ip));
                 let unused = unused.len();
                 read(&text[..text.len() - unused])
             }
@@ -73,6 +75,9 @@ impl<'a> Value<'a> {
 pub trait Request {
     /// The path, without its query.
     fn path(&self) -> &str;
+
+    /// The client's address, as it is counted.
+    fn ip(&self) -> Option<Address>;
 
     /// An attribute's value, if the request has it.
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>>;
@@ -133,10 +138,14 @@ impl Request for PlainRequest {
         self.target.split('?').next().unwrap_or_default()
     }
 
+    fn ip(&self) -> Option<Address> {
+        self.ip.map(|ip| Address::from(ip).network(Address::DEFAULT_IPV6_PREFIX))
+    }
+
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
         match attribute {
             Attribute::Position(_) => None,
-            Attribute::Ip => self.ip.map(|ip| Value::Ip(client_network(ip, DEFAULT_IPV6_PREFIX))),
+            Attribute::Ip => self.ip().map(Value::Ip),
             Attribute::Host => self.headers("host").next().map(Value::lowercase),
             Attribute::Header(name) => self.headers(name).next().map(Value::Bytes),
             Attribute::Named(name) | Attribute::Query(name) => {
@@ -146,21 +155,6 @@ impl Request for PlainRequest {
                 self.headers("cookie").find_map(|line| cookie_value(line, name))
             }
         }
-    }
-}
-
-/// One subscriber usually holds a whole /64.
-pub const DEFAULT_IPV6_PREFIX: u8 = 64;
-
-/// The address that a client is counted by: IPv4 whole, mapped or not, and IPv6 by its network.
-#[inline]
-pub fn client_network(ip: IpAddr, ipv6_prefix: u8) -> IpAddr {
-    match ip.to_canonical() {
-        IpAddr::V6(ip) => {
-            let host = u128::MAX.checked_shr(ipv6_prefix.into()).unwrap_or(0);
-            IpAddr::V6((ip.to_bits() & !host).into())
-        }
-        ip => ip,
     }
 }
 

@@ -93,8 +93,7 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
                 blocked,
             )),
             None => {
-                let watch = Watch::new(self.admitted.take(), &self.settings, request.method());
-                ResponseFuture::call(&mut self.inner, request, watch)
+                ResponseFuture::call(&mut self.inner, request, self.admitted.take(), &self.settings)
             }
         }))
     }
@@ -102,13 +101,24 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
 
 impl<S: Service<Request<B>>, B, F> ResponseFuture<S, B, F> {
     #[inline(always)]
-    pub(crate) fn call(inner: &mut S, request: Request<B>, mut watch: Watch) -> Self {
-        let inside = Inside::enter(&mut watch.entry);
+    pub(crate) fn call(
+        inner: &mut S,
+        request: Request<B>,
+        mut entry: Entry,
+        settings: &Arc<Settings>,
+    ) -> Self {
+        let inside = Watch::begin(&mut entry, settings, request.method());
         let future = inner.call(request);
-        inside.leave(&mut watch.entry);
+        inside.leave(&mut entry);
+        Self::running(future, Watch::new(entry, settings))
+    }
+
+    #[inline(always)]
+    pub(crate) fn running(future: S::Future, watch: Watch) -> Self {
         Self { state: State::Running { future, watch } }
     }
 
+    #[cold]
     pub(crate) fn waiting(waiting: Waiting<S, B, F>) -> Self {
         Self { state: State::Waiting { waiting: Box::new(waiting) } }
     }
@@ -132,21 +142,17 @@ where
             match self.as_mut().project().state.project() {
                 Projected::Running { future, watch } => {
                     let inside = Inside::enter(&mut watch.entry);
-                    let poll = future.poll(cx);
+                    let mut poll = future.poll(cx);
                     inside.leave(&mut watch.entry);
-                    return match poll {
-                        Poll::Ready(Ok(mut response)) => {
-                            let streaming = watch.read_head(&mut response);
-                            Poll::Ready(Ok(
-                                response.map(|body| ResponseBody::of_inner(body, streaming))
-                            ))
-                        }
-                        Poll::Ready(Err(error)) => {
-                            watch.entry.take().fail();
-                            Poll::Ready(Err(error))
-                        }
-                        Poll::Pending => Poll::Pending,
-                    };
+                    let mut streaming = None;
+                    match &mut poll {
+                        Poll::Ready(Ok(response)) => streaming = watch.read_head(response),
+                        Poll::Ready(Err(_)) => watch.entry.take().fail(),
+                        Poll::Pending => {}
+                    }
+                    return poll.map_ok(|response| {
+                        response.map(|body| ResponseBody::of_inner(body, streaming))
+                    });
                 }
                 Projected::Waiting { waiting } => {
                     let next = ready!(waiting.poll_next(cx))?;

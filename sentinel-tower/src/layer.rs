@@ -45,7 +45,7 @@ macro_rules! layer {
             fn set(mut self, change: impl FnOnce(&mut Settings)) -> Self {
                 let settings = Arc::make_mut(&mut self.settings);
                 change(settings);
-                settings.reader.sum_up();
+                settings.reader.sum_up(&settings.sentinel);
                 self
             }
 

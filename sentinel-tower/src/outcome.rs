@@ -5,7 +5,7 @@ use std::sync::Arc;
 use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, Method, Response, StatusCode};
 use http_body::{Body, Frame};
-use sentinel_core::internal::Layered;
+use sentinel_core::internal::{Inside, Layered};
 use sentinel_core::{Blocked, Entry};
 
 use crate::refusal::add_quota_headers;
@@ -18,20 +18,26 @@ pub(crate) struct Watch {
     pub(crate) entry: Entry,
     /// Kept only where they differ from the defaults, which spares a shared reference count.
     settings: Option<Arc<Settings>>,
-    is_head: bool,
-    outbound: bool,
 }
 
 impl Watch {
+    /// Prepares an admitted call, and goes inside it for the inner service's `call`.
     #[inline(always)]
-    pub(crate) fn new(mut entry: Entry, settings: &Arc<Settings>, method: &Method) -> Self {
+    pub(crate) fn begin(entry: &mut Entry, settings: &Settings, method: &Method) -> Inside {
+        if matches!(*method, Method::HEAD) {
+            entry.expect_no_body();
+        }
         if let Some(after) = settings.fail_if_cancelled_after {
             entry.fail_if_cancelled_after(after);
         }
-        let (is_head, outbound) = (matches!(*method, Method::HEAD), settings.reader.outbound);
+        Inside::enter(entry)
+    }
+
+    #[inline(always)]
+    pub(crate) fn new(entry: Entry, settings: &Arc<Settings>) -> Self {
         let settings =
             (settings.classifier.is_some() || settings.quota_headers).then(|| settings.clone());
-        Self { entry, settings, is_head, outbound }
+        Self { entry, settings }
     }
 
     /// Ends the call on the response's head, or else returns what must follow the body.
@@ -47,23 +53,16 @@ impl Watch {
         };
         // A server drops these bodies unread, and any body once it has sent the declared length.
         let is_bodiless = response.body().is_end_stream()
-            || self.is_head
+            || !self.entry.expects_body()
             || status.is_informational()
             || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
-        let unread =
-            if is_bodiless || !self.entry.is_some() { Some(0) } else { declared_length(response) };
+        let unread = if is_bodiless { Some(0) } else { declared_length(response) };
         if unread == Some(0) {
             end(&mut self.entry, failed);
             return None;
         }
         self.entry.respond(failed);
-        Some(Streaming {
-            entry: self.entry.take(),
-            settings: self.settings.take(),
-            unread,
-            failed,
-            outbound: self.outbound,
-        })
+        Some(Streaming { entry: self.entry.take(), settings: self.settings.take(), unread, failed })
     }
 
     /// Classifies the head and adds to it, as the layer's options say.
@@ -98,7 +97,6 @@ pub(crate) struct Streaming {
     /// The bytes still to come, if that is known.
     unread: Option<u64>,
     failed: bool,
-    outbound: bool,
 }
 
 impl Streaming {
@@ -141,7 +139,7 @@ impl Drop for Streaming {
     /// A client often wants only the status. Were that a cancellation, its breaker would count
     /// nothing but the failures.
     fn drop(&mut self) {
-        if self.failed || self.outbound || self.unread == Some(0) {
+        if self.failed || self.entry.is_outbound() || self.unread == Some(0) {
             end(&mut self.entry, self.failed);
         }
     }

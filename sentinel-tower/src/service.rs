@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 
 use http::{Request, Response};
 use http_body::Body;
-use sentinel_core::{Blocked, Decision, Ticket};
+use sentinel_core::Decision;
 use tower_service::Service;
 
 use crate::future::{ResponseFuture, Waiting};
@@ -60,55 +60,68 @@ where
     }
 
     #[inline]
-    fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
-        let Settings { sentinel, kinds, reader, .. } = &*self.settings;
-        let decision = if reader.has_closures {
-            // Closures see `Parts`, which a request gives up only by being moved. The rest spare that.
-            let (parts, body) = request.into_parts();
-            let decision = reader.decide(sentinel, *kinds, &Head::of_parts(&parts));
-            request = Request::from_parts(parts, body);
-            decision
-        } else {
-            reader.decide(sentinel, *kinds, &Head::of_request(&request))
-        };
-        match decision {
-            Decision::Admitted(entry) => {
-                let watch = Watch::new(entry, &self.settings, request.method());
-                ResponseFuture::call(&mut self.inner, request, watch)
+    fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
+        if self.settings.reader.has_closures {
+            return self.call_with_parts(request);
+        }
+        match self.settings.decide(&Head::of_request(&request)) {
+            // `ResponseFuture::call`, spelled out, as passing the request on would copy it.
+            Decision::Admitted(mut entry) => {
+                let inside = Watch::begin(&mut entry, &self.settings, request.method());
+                let future = self.inner.call(request);
+                inside.leave(&mut entry);
+                ResponseFuture::running(future, Watch::new(entry, &self.settings))
             }
-            Decision::Wait(ticket) => self.queue(request, ticket),
-            Decision::Blocked(blocked) => self.refuse(request, blocked),
+            decision => self.follow(decision, request),
         }
     }
 }
 
 impl<S: Clone, F> SentinelService<S, F> {
-    #[cold]
-    fn queue<B>(&mut self, request: Request<B>, ticket: Ticket) -> ResponseFuture<S, B, F>
+    /// Closures see `Parts`, which a request gives up only by being moved. Other layers spare that.
+    #[inline(never)]
+    fn call_with_parts<B>(&mut self, request: Request<B>) -> ResponseFuture<S, B, F>
     where
         S: Service<Request<B>>,
         F: Fallback<B>,
     {
-        self.give_up_readiness();
-        let (inner, settings, fallback) =
-            (self.inner.clone(), self.settings.clone(), self.fallback.clone());
-        ResponseFuture::waiting(Waiting::new(
-            Queued::new(ticket),
-            request,
-            inner,
-            settings,
-            fallback,
-        ))
+        let (parts, body) = request.into_parts();
+        let decision = self.settings.decide(&Head::of_parts(&parts));
+        self.follow(decision, Request::from_parts(parts, body))
     }
 
-    #[cold]
-    fn refuse<B>(&mut self, request: Request<B>, blocked: Blocked) -> ResponseFuture<S, B, F>
+    #[inline(never)]
+    fn follow<B>(&mut self, decision: Decision, request: Request<B>) -> ResponseFuture<S, B, F>
     where
         S: Service<Request<B>>,
         F: Fallback<B>,
     {
-        self.give_up_readiness();
-        ResponseFuture::refused(refusal::refuse(&self.settings, &self.fallback, request, blocked))
+        match decision {
+            Decision::Admitted(entry) => {
+                ResponseFuture::call(&mut self.inner, request, entry, &self.settings)
+            }
+            Decision::Wait(ticket) => {
+                self.give_up_readiness();
+                let (inner, settings, fallback) =
+                    (self.inner.clone(), self.settings.clone(), self.fallback.clone());
+                ResponseFuture::waiting(Waiting::new(
+                    Queued::new(ticket),
+                    request,
+                    inner,
+                    settings,
+                    fallback,
+                ))
+            }
+            Decision::Blocked(blocked) => {
+                self.give_up_readiness();
+                ResponseFuture::refused(refusal::refuse(
+                    &self.settings,
+                    &self.fallback,
+                    request,
+                    blocked,
+                ))
+            }
+        }
     }
 
     /// A ready service may hold a permit or a buffer's slot. A clone does not, and dropping the

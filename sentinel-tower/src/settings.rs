@@ -4,10 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sentinel_core::Sentinel;
 use sentinel_core::internal::Kinds;
+use sentinel_core::{Decision, Sentinel};
 
-use crate::read::Reader;
+use crate::read::{Head, Reader};
 use crate::refusal::AnyHandler;
 use crate::{Classifier, DefaultClassifier, DefaultHandler};
 
@@ -27,7 +27,7 @@ pub(crate) struct Settings {
 impl Settings {
     pub(crate) fn new(sentinel: &Sentinel, kinds: Kinds) -> Arc<Self> {
         let mut reader = Reader::default();
-        reader.sum_up();
+        reader.sum_up(sentinel);
         Arc::new(Self {
             sentinel: sentinel.clone(),
             kinds,
@@ -37,6 +37,11 @@ impl Settings {
             quota_headers: false,
             handler: AnyHandler::new(DefaultHandler),
         })
+    }
+
+    #[inline(always)]
+    pub(crate) fn decide(&self, head: &Head<'_>) -> Decision {
+        self.reader.decide(&self.sentinel, self.kinds, head)
     }
 
     pub(crate) fn classifier(&self) -> &dyn Classifier {

@@ -5,7 +5,8 @@ use std::net::IpAddr;
 
 use sentinel_core::Call;
 use sentinel_core::internal::{
-    Applies, Attribute, MetRule, PlainRequest, Request, Value as RequestValue, at_position, explain,
+    Address, Applies, Attribute, MetRule, PlainRequest, Request, Value as RequestValue,
+    at_position, explain,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -40,6 +41,10 @@ struct Routed {
 impl Request for Routed {
     fn path(&self) -> &str {
         self.plain.path()
+    }
+
+    fn ip(&self) -> Option<Address> {
+        self.plain.ip()
     }
 
     fn attribute(&self, attribute: Attribute<'_>) -> Option<RequestValue<'_>> {

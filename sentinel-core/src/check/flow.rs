@@ -59,6 +59,7 @@ impl FlowCheck {
         if let Home::One(state) = &self.home { state.plain(&self.limit) } else { Plain::No }
     }
 
+    #[inline(never)]
     pub(super) fn take(&self, origin: Option<&Key>, demand: Demand) -> Result<Passed, Refused> {
         let (taken, due) = self.take_at_home(origin, demand)?;
         Ok(Passed { taken: Taken::Flow(taken), due })

@@ -1,10 +1,12 @@
 //! Hotspot and gateway rules: an allowance for each value.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Active, Allowance, Demand, Passed, Refused, Site, States, Taken, share};
+use crate::address::Address;
 use crate::clock::{Nanos, nanos};
 use crate::fleet::Method;
 use crate::hash::{self, Map};
@@ -12,7 +14,6 @@ use crate::meter::bucket::{Bucket, Refill};
 use crate::meter::key::{Key, Secret};
 use crate::meter::pacer::{self, LastTurn};
 use crate::meter::table::{Pin, Table};
-use crate::request::{DEFAULT_IPV6_PREFIX, client_network};
 use crate::rule::{defaults, keyed};
 
 /// The values that have a limit of their own.
@@ -20,14 +21,21 @@ use crate::rule::{defaults, keyed};
 pub(super) struct Overrides(Map<Key, f64>);
 
 impl Overrides {
+    #[inline(never)]
+    fn get(&self, key: &Key) -> Option<f64> {
+        self.0.get(key).copied()
+    }
+
     pub(super) fn new(limits: &BTreeMap<String, f64>, secret: Secret) -> Option<Arc<Self>> {
         let mut by_key = hash::map();
         for (value, limit) in limits {
             by_key.insert(Key::of(value.as_bytes(), secret), *limit);
             // Addresses are keyed in binary, and IPv6 ones mostly by their network.
-            if let Ok(ip) = value.parse() {
+            if let Ok(ip) = value.parse::<IpAddr>().map(Address::from) {
                 by_key.insert(Key::of_ip(ip), *limit);
-                by_key.entry(Key::of_ip(client_network(ip, DEFAULT_IPV6_PREFIX))).or_insert(*limit);
+                by_key
+                    .entry(Key::of_ip(ip.network(Address::DEFAULT_IPV6_PREFIX)))
+                    .or_insert(*limit);
             }
         }
         (!limits.is_empty()).then(|| Arc::new(Self(by_key)))
@@ -36,22 +44,20 @@ impl Overrides {
 
 #[derive(Clone, Copy, Debug)]
 enum Counting {
-    Bucket { burst: u64 },
-    Pacing { longest: Nanos },
-    Concurrency,
-}
-
-/// One value's state. Its calls in flight are counted by the table.
-#[derive(Debug)]
-enum Balance {
-    Bucket(Bucket),
-    Pacing(LastTurn),
+    /// `refill` is that of the rule's own limit.
+    Bucket {
+        burst: u64,
+        refill: Refill,
+    },
+    Pacing {
+        longest: Nanos,
+    },
     Concurrency,
 }
 
 #[derive(Debug)]
 pub(super) struct KeyedCheck {
-    table: Arc<Table<Balance>>,
+    table: Arc<Table<Bucket>>,
     resource: u64,
     counting: Counting,
     limit: f64,
@@ -66,11 +72,14 @@ impl KeyedCheck {
         site: &Site<'_>,
         states: &States<'_>,
     ) -> Self {
+        let limit = fields.limit.or(fields.concurrency.map(f64::from)).unwrap_or_default();
+        let (per, burst) =
+            (nanos(fields.per.unwrap_or(defaults::PER)), fields.burst.unwrap_or(0).into());
         let counting = match (fields.concurrency, fields.queue) {
             (Some(_), _) => Counting::Concurrency,
             // Unlike a flow rule, these refuse a wait of exactly `queue`.
             (_, Some(queue)) => Counting::Pacing { longest: nanos(queue).saturating_sub(1) },
-            _ => Counting::Bucket { burst: fields.burst.unwrap_or(0).into() },
+            _ => Counting::Bucket { burst, refill: Refill::new(limit, per, burst) },
         };
         let max_keys =
             if active.has_keys() { fields.max_keys.unwrap_or(defaults::MAX_KEYS) } else { 1 };
@@ -78,80 +87,79 @@ impl KeyedCheck {
             table: states.table(max_keys),
             resource: site.resource,
             counting,
-            limit: fields.limit.or(fields.concurrency.map(f64::from)).unwrap_or_default(),
-            per: nanos(fields.per.unwrap_or(defaults::PER)),
+            limit,
+            per,
             overrides: active.overrides.clone(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn limit_of(&self, key: Option<&Key>) -> f64 {
-        let own = self.overrides.as_ref().and_then(|overrides| overrides.0.get(key?));
-        own.copied().unwrap_or(self.limit)
+        self.overrides.as_ref().and_then(|overrides| overrides.get(key?)).unwrap_or(self.limit)
     }
 
+    #[inline(always)]
     pub(super) fn take(&self, key: Option<&Key>, demand: Demand) -> Result<Passed, Refused> {
         let is_concurrency = matches!(self.counting, Counting::Concurrency);
         if demand.weight == 0 && !is_concurrency {
             return Ok(Taken::Nothing.at_once());
         }
         let limit = share(self.limit_of(key), demand.instances);
-        let decide =
-            |balance: &mut Balance, in_flight| self.decide(balance, in_flight, limit, demand);
         match self.table.enter(
             (self.resource, key.copied().unwrap_or_default()),
-            || self.new_balance(),
-            decide,
+            Bucket::default,
+            #[inline(always)]
+            |bucket, in_flight| self.decide(bucket, in_flight, limit, demand),
         ) {
             Some(decision) => decision.map(|(pin, due)| Passed { taken: Taken::Value(pin), due }),
             // With no room, a place could never be counted; a rate just forgets the value at once.
             None if is_concurrency => Err(Refused::default()),
-            None => decide(&mut self.new_balance(), 0).map(|_| Taken::Nothing.at_once()),
+            None => self.decide_unremembered(limit, demand),
         }
     }
 
-    fn new_balance(&self) -> Balance {
-        match self.counting {
-            Counting::Bucket { .. } => Balance::Bucket(Bucket::default()),
-            Counting::Pacing { .. } => Balance::Pacing(LastTurn::default()),
-            Counting::Concurrency => Balance::Concurrency,
-        }
+    #[cold]
+    fn decide_unremembered(&self, limit: f64, demand: Demand) -> Result<Passed, Refused> {
+        self.decide(&mut Bucket::default(), 0, limit, demand).map(|_| Taken::Nothing.at_once())
     }
 
-    #[inline]
+    /// Pacing keeps its last turn in the bucket's stamp, and concurrency is counted by the table.
+    #[inline(always)]
     fn decide(
         &self,
-        balance: &mut Balance,
+        bucket: &mut Bucket,
         in_flight: u32,
         limit: f64,
         demand: Demand,
     ) -> Result<Nanos, Refused> {
         let Demand { now, weight, instances, .. } = demand;
-        match (balance, self.counting) {
-            (Balance::Bucket(bucket), Counting::Bucket { burst }) => {
-                let burst = if instances > 1 { burst / u64::from(instances) } else { burst };
-                let taken = bucket.take(Refill::new(limit, self.per, burst), now, weight.into());
-                taken.map(|()| now).map_err(|retry_at| Refused { retry_at })
+        match self.counting {
+            Counting::Bucket { burst, mut refill } => {
+                if limit != self.limit || instances > 1 {
+                    refill = Refill::new(limit, self.per, burst / u64::from(instances));
+                }
+                bucket
+                    .take(refill, now, weight.into())
+                    .map(|()| now)
+                    .map_err(|retry_at| Refused { retry_at })
             }
-            (Balance::Pacing(last), Counting::Pacing { longest }) => {
+            Counting::Pacing { longest } => {
                 let gap = pacer::gap(weight, limit, self.per).ok_or(Refused::default())?;
-                let due =
-                    last.next(now, gap, longest).map_err(|at| Refused { retry_at: Some(at) })?;
-                *last = LastTurn::at(due);
+                let due = LastTurn(bucket.stamp)
+                    .next(now, gap, longest)
+                    .map_err(|at| Refused { retry_at: Some(at) })?;
+                bucket.stamp = LastTurn::at(due).0;
                 Ok(due)
             }
-            _ if f64::from(in_flight) + 1.0 > limit => Err(Refused::default()),
-            _ => Ok(now),
+            Counting::Concurrency if f64::from(in_flight) + 1.0 > limit => Err(Refused::default()),
+            Counting::Concurrency => Ok(now),
         }
     }
 
     /// Unpins the value, and puts `refund` tokens back in its bucket.
+    #[inline(always)]
     pub(super) fn release(&self, pin: Pin, refund: u32) {
-        self.table.release(pin, |balance| {
-            if let Balance::Bucket(bucket) = balance {
-                bucket.hand_back(refund.into());
-            }
-        });
+        self.table.release(pin, |bucket| bucket.hand_back(refund.into()));
     }
 
     pub(super) fn method(&self, key: Option<&Key>, weight: u32) -> Option<Method> {
@@ -161,7 +169,7 @@ impl KeyedCheck {
                 (limit >= 1.0).then_some(Method::Concurrency { limit: limit as u64, needed: 1 })
             }
             _ if weight == 0 || limit == 0.0 => None,
-            Counting::Bucket { burst } => Some(Method::Bucket { limit, per, burst }),
+            Counting::Bucket { burst, .. } => Some(Method::Bucket { limit, per, burst }),
             Counting::Pacing { longest } => {
                 Some(Method::Pacing { limit, per, longest: Duration::from_nanos(longest) })
             }
@@ -169,9 +177,8 @@ impl KeyedCheck {
     }
 
     pub(super) fn allowance(&self, pin: Pin) -> Option<Allowance> {
-        let Counting::Bucket { burst } = self.counting else { return None };
-        self.table.with(pin, |key, balance| {
-            let Balance::Bucket(bucket) = balance else { return None };
+        let Counting::Bucket { burst, .. } = self.counting else { return None };
+        self.table.with(pin, |key, bucket| {
             let refill = Refill::new(self.limit_of(Some(key)), self.per, burst);
             let (remaining, renews_at) = bucket.left(refill);
             Some(Allowance { limit: refill.cap, remaining, renews_at })
@@ -180,7 +187,7 @@ impl KeyedCheck {
 
     pub(super) fn rate_limit(&self, key: Option<&Key>) -> Option<u64> {
         match self.counting {
-            Counting::Bucket { burst } => {
+            Counting::Bucket { burst, .. } => {
                 Some(Refill::new(self.limit_of(key), self.per, burst).cap)
             }
             Counting::Pacing { .. } | Counting::Concurrency => None,

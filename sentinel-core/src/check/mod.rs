@@ -33,6 +33,7 @@ use crate::fleet::{Method, SharedRule};
 use crate::machine::Gauges;
 use crate::meter::breaker::{Breaker, Listener, ProbeId};
 use crate::meter::table::Pin;
+use crate::meter::window::Tag;
 use crate::{Mode, Rule, RuleKind};
 
 /// What a call asks of a rule.
@@ -62,6 +63,9 @@ pub(crate) struct Refused {
 #[repr(u8)]
 pub(crate) enum Taken {
     Nothing,
+    /// The two commonest kinds of `Flow`, which are quicker to write and to tell apart.
+    Counted(Tag),
+    Place,
     Flow(FlowTaken),
     Value(Pin),
     Breaker(Option<ProbeId>),
@@ -69,10 +73,25 @@ pub(crate) enum Taken {
 }
 
 impl Taken {
+    /// Whether nothing is left to do with it when the call has run.
+    #[inline(always)]
+    pub(crate) fn is_spent(&self) -> bool {
+        matches!(self, Self::Counted(_))
+    }
+
     /// Whether its check must hear when the call starts to run.
     #[inline]
     pub(crate) fn follows_the_call(&self) -> bool {
         matches!(self, Self::Breaker(Some(_)) | Self::Load)
+    }
+
+    fn as_flow(&self) -> Option<FlowTaken> {
+        match *self {
+            Self::Counted(tag) => Some(FlowTaken { counted: Some(tag), ..Default::default() }),
+            Self::Place => Some(FlowTaken { place: true, ..Default::default() }),
+            Self::Flow(taken) => Some(taken),
+            _ => None,
+        }
     }
 
     fn at_once(self) -> Passed {
@@ -193,7 +212,7 @@ impl Check {
     }
 
     /// What the rule counts this call as, or `None` if the call is exempt. It changes nothing.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn select(&self, input: &Input<'_>) -> Option<Subject> {
         if self.applies_to_all {
             return Some(Subject::Whole);
@@ -220,7 +239,7 @@ impl Check {
     }
 
     /// Checks and takes, in one step.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(
         &self,
         subject: &Subject,
@@ -302,6 +321,11 @@ impl Check {
             {
                 breaker.record_good(ending.now, listener);
             }
+            (_, Meter::Keyed(check)) => {
+                if let Taken::Value(pin) = taken {
+                    check.release(*pin, 0);
+                }
+            }
             _ => self.end_any(taken, ending, judged, listener),
         }
     }
@@ -310,7 +334,6 @@ impl Check {
     fn end_any(&self, taken: &Taken, ending: &Ending, judged: bool, listener: Listener<'_>) {
         match (taken, &self.meter) {
             (Taken::Flow(taken), Meter::Flow(check)) => check.release(taken),
-            (Taken::Value(pin), Meter::Keyed(check)) => check.release(*pin, 0),
             _ if judged => self.stop(taken),
             _ => {
                 self.stop(taken);
@@ -322,7 +345,9 @@ impl Check {
     /// Takes back everything from a call that did not run.
     pub(crate) fn hand_back(&self, taken: &Taken, now: Nanos, weight: u32, listener: Listener<'_>) {
         match (taken, &self.meter) {
-            (Taken::Flow(taken), Meter::Flow(check)) => check.hand_back(taken, weight),
+            (_, Meter::Flow(check)) => {
+                check.hand_back(&taken.as_flow().unwrap_or_default(), weight)
+            }
             (Taken::Value(pin), Meter::Keyed(check)) => check.release(*pin, weight),
             (Taken::Breaker(Some(probe)), Meter::Degrade(check)) => {
                 check.breaker.withdraw(*probe, now, listener)
@@ -334,16 +359,17 @@ impl Check {
     /// What is left of the limit that gave `taken`, if it is a rate.
     pub(crate) fn allowance(&self, taken: &Taken, now: Nanos) -> Option<Allowance> {
         match (taken, &self.meter) {
-            (Taken::Flow(taken), Meter::Flow(check)) => check.allowance(taken, now),
+            (_, Meter::Flow(check)) => check.allowance(&taken.as_flow()?, now),
             (Taken::Value(pin), Meter::Keyed(check)) => check.allowance(*pin),
             _ => None,
         }
     }
 
-    /// The limit that holds for `subject`, if it is a rate.
+    /// The limit that holds for `subject`, if it is a rate. A system rule's is the server's own affair.
     #[inline]
-    pub(crate) fn rate_limit(&self, subject: &Subject) -> Option<u64> {
+    pub(crate) fn quota_limit(&self, subject: &Subject) -> Option<u64> {
         match (&self.meter, subject) {
+            _ if self.kind == RuleKind::System => None,
             (_, Subject::Denied) => None,
             (Meter::Flow(check), _) => check.rate_limit(),
             (Meter::Keyed(check), _) => check.rate_limit(subject.key()),

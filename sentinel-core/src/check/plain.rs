@@ -2,11 +2,11 @@
 //!
 //! A rule that applies to every call and has no option set needs none of the selecting and
 //! dispatching of [`Check::take`](super::Check::take), which would be most of its cost. It uses the
-//! same meter and gives the same receipt, so either way can take over from the other.
+//! same meter, so either way can take over from the other.
 
 use std::sync::Arc;
 
-use super::{FlowTaken, Refused, Taken};
+use super::{Refused, Taken};
 use crate::clock::Nanos;
 use crate::meter::breaker::Breaker;
 use crate::meter::places::Places;
@@ -27,11 +27,11 @@ impl Plain {
     pub(super) fn take(&self, now: Nanos) -> Option<Result<Taken, Refused>> {
         match self {
             Self::Window { window, limit } => Some(match window.take(now, 1, *limit) {
-                Ok(tag) => Ok(Taken::Flow(FlowTaken { counted: Some(tag), ..Default::default() })),
+                Ok(tag) => Ok(Taken::Counted(tag)),
                 Err(used) => Err(Refused { retry_at: window.room_at(used, 1, *limit) }),
             }),
             Self::Places { places, limit } => Some(match places.take(1, *limit) {
-                true => Ok(Taken::Flow(FlowTaken { place: true, ..Default::default() })),
+                true => Ok(Taken::Place),
                 false => Err(Refused::default()),
             }),
             Self::Breaker(breaker) if breaker.is_closed() => Some(Ok(Taken::Breaker(None))),

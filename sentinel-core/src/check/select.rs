@@ -8,6 +8,7 @@ use crate::meter::key::{Key, Secret};
 use crate::pattern::Patterns;
 use crate::request::{Attribute, Request, Value, at_position};
 use crate::rule::flow::OTHER_ORIGINS;
+use crate::rule::gateway_key::KeyFields;
 use crate::rule::validate::Invalid;
 use crate::{Arg, Call, Rule};
 
@@ -54,8 +55,14 @@ impl Subject {
 #[derive(Debug)]
 pub(super) enum Selector {
     EveryCall,
-    Callers { origin: Option<String>, entrance: Option<String>, secret: Secret },
+    Callers {
+        origin: Option<String>,
+        entrance: Option<String>,
+        secret: Secret,
+    },
     Argument(Arg, Secret),
+    /// The commonest gateway key, which needs no text.
+    ClientIp,
     Gateway(GatewaySelector),
     Authority(Authority),
 }
@@ -75,6 +82,7 @@ impl Selector {
                 }
             }
             Rule::Hotspot(rule) => Self::Argument(rule.0.arg.clone(), secret),
+            Rule::Gateway(rule) if rule.0.key == [KeyFields::default()] => Self::ClientIp,
             Rule::Gateway(rule) if !rule.0.key.is_empty() => {
                 Self::Gateway(GatewaySelector::new(&rule.0.key, secret, patterns)?)
             }
@@ -87,14 +95,23 @@ impl Selector {
         matches!(self, Self::EveryCall)
     }
 
+    #[inline(always)]
     pub(super) fn select(
         &self,
         input: &Input<'_>,
         named_origins: &HashSet<String>,
     ) -> Option<Subject> {
+        match self {
+            Self::ClientIp => Some(Subject::Value(Key::of_ip(input.request?.ip()?))),
+            _ => self.select_any(input, named_origins),
+        }
+    }
+
+    fn select_any(&self, input: &Input<'_>, named_origins: &HashSet<String>) -> Option<Subject> {
         let call = input.call;
         match self {
             Self::EveryCall => Some(Subject::Whole),
+            Self::ClientIp => self.select(input, named_origins),
             Self::Callers { entrance: Some(entrance), .. } if call.entrance != Some(entrance) => {
                 None
             }

@@ -56,11 +56,10 @@ impl Run {
         let mut next = CheckId { stage: 0, check: 0 };
         while let Some((id, refused)) = self.check_plain_from(next, is_plain, now) {
             match refused {
-                Some(refused) => self.refuse(
-                    &Step { id, subject: Subject::Whole, is_shared: false },
-                    refused,
-                    now,
-                )?,
+                Some(refused) => {
+                    let limit = id.find(&self.stages).1.quota_limit(&Subject::Whole);
+                    self.refuse(id, refused, limit, now)?;
+                }
                 None => self.check_any(id, input, now)?,
             }
             is_plain &= self.wait.is_none();
@@ -103,12 +102,11 @@ impl Run {
         let is_shared = check.shared.is_some()
             && lane.services.fleet_for(&lane.resource.name).is_some()
             && check.method(&subject, self.call.weight).is_some();
-        let step = Step { id, subject, is_shared };
         if is_shared || self.wait.is_some() {
-            self.agenda.push_back(step);
+            self.agenda.push_back(Step { id, subject, is_shared });
             return Ok(());
         }
-        self.check_locally(&step, now, 1)
+        self.check_locally(id, &subject, now, 1)
     }
 
     /// Local rules go before the fleet's, to spare a round trip for a call that they refuse.
@@ -131,7 +129,7 @@ impl Run {
             if step.is_shared {
                 self.ask_fleet(&step, now)
             } else {
-                self.check_locally(&step, now, 1)
+                self.check_step(&step, now, 1)
             }?;
         }
         Ok(())
@@ -166,29 +164,39 @@ impl Run {
         Some(Blocked { lane: self.stages.pop()?.lane, route, check: id.check, retry_after, limit })
     }
 
+    fn check_step(&mut self, step: &Step, now: Nanos, instances: u32) -> Result<(), Stop> {
+        self.check_locally(step.id, &step.subject, now, instances)
+    }
+
     #[inline(always)]
-    fn check_locally(&mut self, step: &Step, now: Nanos, instances: u32) -> Result<(), Stop> {
-        let (lane, check) = step.id.find(&self.stages);
+    fn check_locally(
+        &mut self,
+        id: CheckId,
+        subject: &Subject,
+        now: Nanos,
+        instances: u32,
+    ) -> Result<(), Stop> {
+        let (lane, check) = id.find(&self.stages);
         let demand =
             Demand { now, weight: self.call.weight, prioritized: self.call.prioritized, instances };
-        let result = check.take(&step.subject, demand, &lane.listener(check));
+        let result = check.take(subject, demand, &lane.listener(check));
         match result {
             Ok(Passed { taken: Taken::Nothing, .. }) => {}
             Ok(Passed { taken, due }) => {
                 self.call.is_followed |= taken.follows_the_call();
-                self.holds.push((step.id, taken));
+                self.holds.push((id, taken));
                 if due > now {
-                    self.queue(step, Wait { until: due, reason: Reason::Queue }, now);
+                    self.queue(id, Wait { until: due, reason: Reason::Queue }, now);
                 }
             }
-            Err(refused) => return self.refuse(step, refused, now),
+            Err(refused) => return self.refuse(id, refused, check.quota_limit(subject), now),
         }
         Ok(())
     }
 
     #[cold]
-    fn queue(&mut self, step: &Step, wait: Wait, now: Nanos) {
-        if self.observes(step.id) {
+    fn queue(&mut self, id: CheckId, wait: Wait, now: Nanos) {
+        if self.observes(id) {
             self.take_turn(&wait.reason, now);
         } else {
             self.wait = Some(wait);
@@ -222,9 +230,10 @@ impl Run {
         let (Some(rule), Some(fleet), Some(method)) =
             (&check.shared, lane.services.fleet.get(), check.method(&step.subject, weight))
         else {
-            return self.check_locally(step, now, 1);
+            return self.check_step(step, now, 1);
         };
-        let key = step.subject.key().map(|key| &key.0);
+        let key = step.subject.key().map(|key| key.to_bytes());
+        let key = key.as_ref();
         match fleet.ask(&Question { rule, resource: &lane.resource.name, key, weight, method }) {
             Reply::Now(answer) => return self.follow_answer(step, answer, now),
             Reply::Later(awaited) if self.observes(step.id) => {
@@ -249,12 +258,16 @@ impl Run {
             Answer::Granted { wait, grant } => {
                 self.grants.extend(grant);
                 if !wait.is_zero() {
-                    self.queue(step, Wait { until: after(wait), reason: Reason::SharedQueue }, now);
+                    self.queue(
+                        step.id,
+                        Wait { until: after(wait), reason: Reason::SharedQueue },
+                        now,
+                    );
                 }
                 Ok(())
             }
             Answer::Refused { retry_after } => {
-                self.refuse(step, Refused { retry_at: retry_after.map(after) }, now)
+                self.refuse(step.id, Refused { retry_at: retry_after.map(after) }, None, now)
             }
             Answer::Unavailable => self.fall_back(step, now),
         }
@@ -266,9 +279,9 @@ impl Run {
         let instances = lane.services.fleet.get().map_or(1, |fleet| fleet.instances().max(1));
         match check.shared.as_ref().map(|rule| (rule.on_failure, rule.scope)) {
             Some((OnFailure::Allow, _)) => Ok(()),
-            Some((OnFailure::Refuse, _)) => self.refuse(step, Refused::default(), now),
-            Some((OnFailure::Local, Scope::Total)) => self.check_locally(step, now, instances),
-            Some((OnFailure::Local, Scope::PerInstance)) | None => self.check_locally(step, now, 1),
+            Some((OnFailure::Refuse, _)) => self.refuse(step.id, Refused::default(), None, now),
+            Some((OnFailure::Local, Scope::Total)) => self.check_step(step, now, instances),
+            Some((OnFailure::Local, Scope::PerInstance)) | None => self.check_step(step, now, 1),
         }
     }
 
@@ -280,31 +293,31 @@ impl Run {
 
     /// Counts a refusal, which stands unless the rule only observes.
     #[inline(never)]
-    fn refuse(&mut self, step: &Step, refused: Refused, now: Nanos) -> Result<(), Stop> {
-        let (at_home, observes) = (self.at_home(), self.observes(step.id));
-        let stage = &mut self.stages[step.id.stage as usize];
-        let (lane, check) = (&stage.lane, &stage.lane.plan.checks[step.id.check as usize]);
-        if observes {
+    fn refuse(
+        &mut self,
+        id: CheckId,
+        refused: Refused,
+        limit: Option<u64>,
+        now: Nanos,
+    ) -> Result<(), Stop> {
+        let (stage, (lane, check)) = (&self.stages[id.stage as usize], id.find(&self.stages));
+        if self.observes(id) {
             check.active.lineage.would_refuse.add_one(lane.slot);
-            if !std::mem::replace(&mut stage.would_block, true) {
-                stage.count_refusal(at_home, Counter::WouldBlock);
+            if !stage.would_block {
+                self.count_refusal(stage, Counter::WouldBlock);
             }
+            self.stages[id.stage as usize].would_block = true;
             return Ok(());
         }
         check.active.lineage.refused.add_one(lane.slot);
-        stage.count_refusal(at_home, Counter::Blocked(check.kind));
+        self.count_refusal(stage, Counter::Blocked(check.kind));
         tracing::debug!(
             resource = &*lane.resource.name,
             kind = check.kind.as_str(),
             "call refused"
         );
-        // A system rule's limit is the server's own affair, and a fleet's is not known here.
-        let has_quota = check.kind != RuleKind::System && !step.is_shared;
-        self.refusal = Some(Refusal {
-            id: step.id,
-            retry_after: refused.retry_at.map(|at| at.saturating_sub(now)),
-            limit: check.rate_limit(&step.subject).filter(|_| has_quota),
-        });
+        let retry_after = refused.retry_at.map(|at| at.saturating_sub(now));
+        self.refusal = Some(Refusal { id, retry_after, limit });
         Err(Stop)
     }
 }

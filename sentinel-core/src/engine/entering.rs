@@ -1,5 +1,6 @@
 //! Where a call begins, and where it goes on after a wait.
 
+use super::cache::Bound;
 use super::checking::Stop;
 use super::held::Held;
 use super::plan::Kinds;
@@ -14,20 +15,32 @@ use crate::sync::thread_token;
 
 /// Like [`Sentinel::enter`], but checks only `kinds` of rule at the call's own resource. With
 /// gateway rules among them, an inbound `request` first enters its API groups.
+#[inline]
 pub fn enter_request(
     sentinel: &Sentinel,
     call: &Call<'_>,
     request: Option<&dyn Request>,
     kinds: Kinds,
 ) -> Decision {
+    enter_bound(sentinel, call, request, kinds, Bound::default())
+}
+
+/// Like [`enter_request`], with what [`bind`](super::bind) gave for this engine, resource and direction.
+pub fn enter_bound(
+    sentinel: &Sentinel,
+    call: &Call<'_>,
+    request: Option<&dyn Request>,
+    kinds: Kinds,
+    bound: Bound,
+) -> Decision {
     let (engine, input) = (&*sentinel.0, Input { call, request });
     let (mut run, now) = (Run::spare(), engine.services.clock.now());
     let (weight, prioritized, inbound) = (call.weight, call.prioritized, call.inbound);
     run.call = Facts { weight, prioritized, inbound, home: thread_token(), ..Facts::default() };
     if call.entrance.is_some() || scope::with_innermost(|_| ()).is_some() {
-        return enter_nested(engine, run, input, kinds, now);
+        return enter_nested(engine, run, input, (kinds, bound), now);
     }
-    engine.open_stages(&mut run.stages, &input, kinds, now);
+    engine.open_stages(&mut run.stages, &input, (kinds, bound), now);
     // Held meanwhile, so that an extractor that panics loses no place.
     let mut held = Held::new(run);
     let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));
@@ -41,7 +54,7 @@ fn enter_nested(
     engine: &Engine,
     mut run: Box<Run>,
     input: Input<'_>,
-    kinds: Kinds,
+    (kinds, bound): (Kinds, Bound),
     now: Nanos,
 ) -> Decision {
     let mut entrance = std::mem::take(&mut run.entrance);
@@ -53,18 +66,18 @@ fn enter_nested(
         })),
     }
     let input = Input { call: &input.call.entrance(&entrance), ..input };
-    engine.open_stages(&mut run.stages, &input, kinds, now);
+    engine.open_stages(&mut run.stages, &input, (kinds, bound), now);
     scope::with_innermost(|outer| run.join(outer));
     let mut held = Held::new(run);
     let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));
-    if let Some(run) = &mut held.0 {
+    if let Some(run) = held.0.as_mut() {
         run.entrance = entrance;
     }
     decide_nested(held, checked, now)
 }
 
 pub(super) fn resume(mut held: Held) -> Decision {
-    let Some(run) = &mut held.0 else { return Decision::Admitted(Entry(held)) };
+    let Some(run) = held.0.as_mut() else { return Decision::Admitted(Entry(held)) };
     if !run.call.joined {
         scope::with_innermost(|outer| run.join(outer));
     }

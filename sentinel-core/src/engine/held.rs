@@ -3,8 +3,9 @@
 //! Reuse is why a call with any number of rules allocates nothing, and why its entry is one word.
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 
-use super::run::{Phase, Run};
+use super::run::{Phase, Run, Stage};
 use crate::check::Outcome;
 
 /// As many as a thread is likely to have in flight; each is a few hundred bytes.
@@ -49,24 +50,30 @@ impl Run {
     /// Empties a run that has ended or been handed back, and keeps it for another call.
     #[inline(always)]
     pub(super) fn recycle(mut self: Box<Self>) {
-        while self.stages.pop().is_some() {}
-        self.entrance.clear();
-        if self.call.phase != Phase::Running {
-            self.forget_waiting();
+        while let Some(Stage { lane, .. }) = self.stages.pop() {
+            drop(lane);
         }
-        let _ = SPARES.try_with(|spares| {
-            let mut head = spares.0.take();
-            self.spares = head.as_ref().map_or(0, |head| head.spares) + 1;
-            if self.spares <= MAX_SPARE_RUNS {
-                link(&mut self.next, head.take());
-                link(&mut head, Some(self));
-            }
-            spares.0.set(head);
-        });
+        self.entrance.clear();
+        if self.call.phase != Phase::Running || self.call.joined {
+            self.clear_the_rest();
+        }
+        let _ = SPARES.try_with(
+            #[inline(always)]
+            |spares| {
+                let mut head = spares.0.take();
+                self.spares = head.as_ref().map_or(0, |head| head.spares) + 1;
+                if self.spares <= MAX_SPARE_RUNS {
+                    link(&mut self.next, head.take());
+                    link(&mut head, Some(self));
+                }
+                spares.0.set(head);
+            },
+        );
     }
 
     #[inline]
-    fn forget_waiting(&mut self) {
+    fn clear_the_rest(&mut self) {
+        self.counted_as = None;
         if !self.grants.is_empty() || !self.agenda.is_empty() || self.wait.is_some() {
             self.grants.clear();
             self.agenda.clear();
@@ -76,13 +83,20 @@ impl Run {
 }
 
 /// Owns a run, or nothing. Dropping it cancels a running call and hands back any other.
+///
+/// That always empties it, and `ManuallyDrop` spares every future and body the code to free a run.
 #[derive(Debug, Default)]
-pub(super) struct Held(pub(super) Option<Box<Run>>);
+pub(super) struct Held(pub(super) ManuallyDrop<Option<Box<Run>>>);
 
 impl Held {
     #[inline]
     pub(super) fn new(run: Box<Run>) -> Self {
-        Self(Some(run))
+        Self::of(Some(run))
+    }
+
+    #[inline]
+    pub(super) fn of(run: Option<Box<Run>>) -> Self {
+        Self(ManuallyDrop::new(run))
     }
 
     #[inline]

@@ -13,9 +13,9 @@ use crate::stats::{Counter, Shard};
 /// Everything that a call needs, behind one reference count that no other thread is busy with.
 #[derive(Debug)]
 pub(super) struct Lane {
+    pub(super) plan: Plan,
     pub(super) resource: Arc<Tracked>,
     pub(super) caller: Arc<Caller>,
-    pub(super) plan: Arc<Plan>,
     pub(super) shard: Arc<Shard>,
     pub(super) services: Arc<Services>,
     /// The thread slot that it belongs to.

@@ -20,6 +20,15 @@ pub trait Layered {
     /// Whether it stands for a call.
     fn is_some(&self) -> bool;
 
+    /// Whether it stands for an outbound call.
+    fn is_outbound(&self) -> bool;
+
+    /// Notes that the response will have no body to wait for, whatever it seems to have.
+    fn expect_no_body(&mut self);
+
+    /// Whether a response's body is part of the call.
+    fn expects_body(&self) -> bool;
+
     /// Counts the call as failed if it is cancelled after `after` with no response.
     fn fail_if_cancelled_after(&mut self, after: Duration);
 
@@ -35,12 +44,12 @@ pub trait Layered {
 impl Layered for Entry {
     #[inline]
     fn none() -> Self {
-        Self(Held(None))
+        Self(Held::of(None))
     }
 
     #[inline]
     fn take(&mut self) -> Self {
-        Self(Held(self.0.0.take()))
+        Self(Held::of(self.0.0.take()))
     }
 
     #[inline]
@@ -48,8 +57,23 @@ impl Layered for Entry {
         self.0.0.is_some()
     }
 
+    fn is_outbound(&self) -> bool {
+        self.0.0.as_ref().is_some_and(|run| !run.call.inbound)
+    }
+
+    fn expect_no_body(&mut self) {
+        if let Some(run) = self.0.0.as_mut() {
+            run.call.has_no_body = true;
+        }
+    }
+
+    #[inline]
+    fn expects_body(&self) -> bool {
+        self.0.0.as_ref().is_some_and(|run| !run.call.has_no_body)
+    }
+
     fn fail_if_cancelled_after(&mut self, after: Duration) {
-        if let Some(run) = &mut self.0.0 {
+        if let Some(run) = self.0.0.as_mut() {
             run.call.fails_if_cancelled_after = Some(nanos(after));
         }
     }

@@ -30,13 +30,14 @@ mod ticket;
 
 pub use blocked::{Blocked, Quota};
 pub use builder::SentinelBuilder;
-pub use entering::enter_request;
+pub use cache::Bound;
+pub use entering::{enter_bound, enter_request};
 pub use entry::Entry;
 pub use explain::{Applies, MetResource, MetRule, explain};
 pub use layered::Layered;
 pub use plan::Kinds;
 pub use registry::OVERFLOW;
 pub use scope::Inside;
-pub use sentinel::{Decision, Sentinel, WeakSentinel, attach_fleet, set_reading};
+pub use sentinel::{Decision, Sentinel, WeakSentinel, attach_fleet, bind, set_reading};
 pub use source::{RuleSource, SourceStatus};
 pub use ticket::Ticket;

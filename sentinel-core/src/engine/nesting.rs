@@ -36,6 +36,13 @@ impl Run {
             if layer.engine() == engine {
                 for outer in &layer.stages {
                     self.stages.iter_mut().for_each(|stage| stage.defer_to(outer));
+                    if self
+                        .stages
+                        .last()
+                        .is_some_and(|own| own.is_counted_under_another_name_by(outer))
+                    {
+                        self.counted_as = Some(outer.lane.caller.clone());
+                    }
                 }
             }
         }
@@ -74,9 +81,12 @@ impl Stage {
         if Arc::ptr_eq(&self.lane.resource, &outer.lane.resource) {
             self.counts = false;
             self.would_block |= outer.would_block;
-            if outer.counts && !Arc::ptr_eq(&self.lane.caller, &outer.lane.caller) {
-                self.counted_as = Some(outer.lane.caller.clone());
-            }
         }
+    }
+
+    fn is_counted_under_another_name_by(&self, outer: &Self) -> bool {
+        outer.counts
+            && Arc::ptr_eq(&self.lane.resource, &outer.lane.resource)
+            && !Arc::ptr_eq(&self.lane.caller, &outer.lane.caller)
     }
 }

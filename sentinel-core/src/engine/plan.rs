@@ -35,12 +35,13 @@ impl Kinds {
     }
 }
 
-#[derive(Debug, Default)]
+/// Its clones share the checks.
+#[derive(Clone, Debug, Default)]
 pub(super) struct Plan {
     pub(super) version: u64,
-    pub(super) checks: Box<[Check]>,
+    pub(super) checks: Arc<[Check]>,
     /// The rules of other resources that count this one's admitted calls.
-    pub(super) feeds: Box<[FlowCheck]>,
+    pub(super) feeds: Arc<[FlowCheck]>,
 }
 
 impl Plan {

@@ -6,6 +6,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 use super::plan::Plan;
 use super::registry::OVERFLOW;
 use super::rule_set::RuleSet;
+use crate::Call;
 use crate::clock::Nanos;
 use crate::machine::Gauges;
 use crate::stats::{CallerStats, Counts, Role, Shard};
@@ -23,7 +24,17 @@ pub(super) struct CallerName<'a> {
     pub(super) entrance: Option<&'a str>,
 }
 
-impl CallerName<'_> {
+impl<'a> CallerName<'a> {
+    #[inline]
+    pub(super) fn of(call: &Call<'a>, role: Role) -> Self {
+        Self { role, origin: call.origin, entrance: call.entrance }
+    }
+
+    #[inline]
+    pub(super) fn is_anonymous(&self) -> bool {
+        self.origin.is_none() && self.entrance.is_none()
+    }
+
     fn overflowed(self) -> Self {
         Self {
             role: self.role,
@@ -98,7 +109,7 @@ pub(super) struct Tracked {
     /// Set once the registry has dropped it, so that threads stop using their lanes to it.
     pub(super) retired: AtomicBool,
     created: Nanos,
-    plan: Mutex<Arc<Plan>>,
+    plan: Mutex<Plan>,
     callers: RwLock<Vec<Arc<Caller>>>,
 }
 
@@ -109,10 +120,10 @@ impl Tracked {
     }
 
     /// Its plan under `rules`, or under newer ones if another thread has seen those.
-    pub(super) fn plan(&self, rules: &RuleSet, gauges: &Arc<Gauges>) -> Arc<Plan> {
+    pub(super) fn plan(&self, rules: &RuleSet, gauges: &Arc<Gauges>) -> Plan {
         let mut plan = self.plan.lock();
         if plan.version < rules.version {
-            *plan = Arc::new(Plan::new(&self.name, self.id, rules, gauges, &plan));
+            *plan = Plan::new(&self.name, self.id, rules, gauges, &plan);
         }
         plan.clone()
     }

@@ -23,8 +23,6 @@ pub(super) struct Stage {
     pub(super) observes: bool,
     /// Clear if an outer layer already counts the call at this resource.
     pub(super) counts: bool,
-    /// That layer's counters, if it knows the caller by another origin or entrance.
-    pub(super) counted_as: Option<Arc<Caller>>,
     pub(super) would_block: bool,
 }
 
@@ -33,7 +31,7 @@ impl Stage {
     #[inline(always)]
     pub(super) fn new(lane: Arc<Lane>, kinds: Kinds, meets_system: bool) -> Self {
         let kinds = if meets_system { kinds } else { kinds.without(RuleKind::System) };
-        Self { lane, kinds, observes: false, counts: true, counted_as: None, would_block: false }
+        Self { lane, kinds, observes: false, counts: true, would_block: false }
     }
 
     #[inline(always)]
@@ -42,14 +40,14 @@ impl Stage {
             self.lane.count(at_home, counter, amount);
         }
     }
+}
 
-    /// Counts a refusal beside the admissions of the same caller.
-    #[inline]
-    pub(super) fn count_refusal(&self, at_home: bool, counter: Counter) {
-        match &self.counted_as {
-            Some(caller) => caller.any_thread.add(counter, 1),
-            None => self.lane.count(at_home, counter, 1),
-        }
+/// Calls `work` with each stage. Nearly every call has one, and is spared the loop.
+#[inline(always)]
+fn each(stages: &[Stage], mut work: impl FnMut(&Stage)) {
+    match stages {
+        [only] => work(only),
+        _ => stages.iter().for_each(work),
     }
 }
 
@@ -90,6 +88,8 @@ pub(super) struct Run {
     pub(super) wait: Option<Wait>,
     /// The call's entrance, for the calls made under it.
     pub(super) entrance: String,
+    /// The counters of the outer layer that counts the call, if it knows another origin or entrance.
+    pub(super) counted_as: Option<Arc<Caller>>,
     pub(super) refusal: Option<Refusal>,
     pub(super) call: Facts,
     /// The next in whichever list of its thread it is in: the calls around it, or the spare runs.
@@ -107,6 +107,7 @@ pub(super) struct Facts {
     /// Whether it has been compared with the calls around it.
     pub(super) joined: bool,
     pub(super) judged: bool,
+    pub(super) has_no_body: bool,
     /// Whether any of its checks must hear when it starts to run.
     pub(super) is_followed: bool,
     pub(super) phase: Phase,
@@ -128,6 +129,15 @@ impl Run {
         self.call.home == thread_token()
     }
 
+    /// Counts a refusal beside the admissions of the same caller.
+    #[inline]
+    pub(super) fn count_refusal(&self, stage: &Stage, counter: Counter) {
+        match self.counted_as.as_ref().filter(|_| !stage.counts) {
+            Some(caller) => caller.any_thread.add(counter, 1),
+            None => stage.lane.count(self.at_home(), counter, 1),
+        }
+    }
+
     /// Starts a call that has passed its last check.
     #[inline(always)]
     pub(super) fn admit(&mut self, now: Nanos) {
@@ -147,10 +157,14 @@ impl Run {
     fn start(&mut self, now: Nanos) {
         self.call.phase = Phase::Running;
         let (at_home, mut is_followed) = (self.at_home(), self.call.is_followed);
-        for stage in &self.stages {
-            stage.count(at_home, Counter::Admitted, 1);
-            is_followed |= !stage.lane.plan.feeds.is_empty();
-        }
+        each(
+            &self.stages,
+            #[inline(always)]
+            |stage| {
+                stage.count(at_home, Counter::Admitted, 1);
+                is_followed |= !stage.lane.plan.feeds.is_empty();
+            },
+        );
         if is_followed {
             self.tell_followers(now);
         }
@@ -227,7 +241,7 @@ impl Run {
 
     #[inline(always)]
     pub(super) fn end(&mut self, ending: &Ending) {
-        for (id, taken) in &self.holds {
+        for (id, taken) in self.holds.iter().filter(|(_, taken)| !taken.is_spent()) {
             let (lane, check) = id.find(&self.stages);
             check.end(taken, ending, self.call.judged, &lane.listener(check));
         }
@@ -241,10 +255,14 @@ impl Run {
             Outcome::Cancelled => Counter::Cancelled,
         };
         let at_home = self.at_home();
-        for stage in &self.stages {
-            stage.count(at_home, Counter::ResponseTime, ending.response_time / 1000);
-            stage.count(at_home, counter, 1);
-        }
+        each(
+            &self.stages,
+            #[inline(always)]
+            |stage| {
+                stage.count(at_home, Counter::ResponseTime, ending.response_time / 1000);
+                stage.count(at_home, counter, 1);
+            },
+        );
     }
 
     #[inline(never)]

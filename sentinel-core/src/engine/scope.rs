@@ -77,6 +77,6 @@ impl Inside {
 
 impl Drop for Inside {
     fn drop(&mut self) {
-        Entry(Held(self.pop())).fail();
+        Entry(Held::of(self.pop())).fail();
     }
 }

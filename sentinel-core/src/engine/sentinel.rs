@@ -1,6 +1,7 @@
 //! The engine's front.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::fmt;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
@@ -9,11 +10,10 @@ use std::sync::{Arc, Weak};
 use arc_swap::ArcSwap;
 use thread_local::ThreadLocal;
 
-use super::cache::{Lanes, Supply};
+use super::cache::{Bound, Lanes, Supply};
 use super::loader::Loader;
 use super::plan::Kinds;
 use super::registry::Registry;
-use super::resource::CallerName;
 use super::rule_set::RuleSet;
 use super::run::Stage;
 use super::services::Services;
@@ -153,6 +153,16 @@ pub fn attach_fleet(sentinel: &Sentinel, fleet: Arc<dyn Fleet>) -> bool {
     sentinel.0.services.fleet.set(fleet).is_ok()
 }
 
+/// Numbers the resource and direction of `call`. Layers may be built without end, so only the first
+/// names get a number, and the rest are looked up as usual.
+pub fn bind(sentinel: &Sentinel, call: &Call<'_>) -> Bound {
+    const MAX_BOUND: u16 = 1024;
+
+    let (mut bound, name) = (sentinel.0.bound.lock(), (call.resource.to_owned(), call.inbound));
+    let next = u16::try_from(bound.len()).ok().filter(|next| *next < MAX_BOUND);
+    Bound(bound.get(&name).copied().or_else(|| next.map(|next| *bound.entry(name).or_insert(next))))
+}
+
 /// Stops sampling the machine for good, and shows system rules this reading instead.
 pub fn set_reading(sentinel: &Sentinel, reading: Reading) {
     sentinel.0.loader.lock().stop_sampling();
@@ -177,6 +187,8 @@ pub(super) struct Engine {
     /// Owned by the engine rather than the threads, so that it is freed with the engine.
     threads: ThreadLocal<Padded<RefCell<ThreadState>>>,
     thread_slots: AtomicUsize,
+    /// The names that have a [`Bound`], with whether they are inbound.
+    bound: Mutex<HashMap<(String, bool), u16>>,
     pub(super) registry: Registry,
     pub(super) loader: Mutex<Loader>,
 }
@@ -191,6 +203,7 @@ impl Engine {
             rules: ArcSwap::from_pointee(rules),
             threads: ThreadLocal::new(),
             thread_slots: AtomicUsize::new(0),
+            bound: Mutex::default(),
             registry,
             loader: Mutex::new(Loader::new()),
         }
@@ -202,7 +215,7 @@ impl Engine {
         &self,
         stages: &mut Vec<Stage>,
         input: &Input<'_>,
-        kinds: Kinds,
+        (kinds, bound): (Kinds, Bound),
         now: Nanos,
     ) {
         let state = self.threads.get().unwrap_or_else(|| self.new_thread_state());
@@ -215,9 +228,16 @@ impl Engine {
             self.open_groups(stages, state, input, now);
         }
         let role = if call.inbound { Role::Inbound } else { Role::Outbound };
-        let caller = CallerName { role, origin: call.origin, entrance: call.entrance };
-        let lane = state.lanes.get(call.resource, caller, self.supply(&state.rules), now);
-        stages.push(Stage::new(lane, kinds, call.inbound && stages.is_empty()));
+
+        let lane =
+            state.lanes.get((call.resource, bound), call, role, || self.supply(&state.rules), now);
+        let meets_system = call.inbound && stages.is_empty();
+        // Tested here, so that the usual push has no path that unwinds and stays in registers.
+        if stages.len() < stages.capacity() {
+            stages.push(Stage::new(lane, kinds, meets_system));
+        } else {
+            stages.extend([Stage::new(lane, kinds, meets_system)]);
+        }
     }
 
     #[inline(never)]
@@ -231,20 +251,20 @@ impl Engine {
         let (ThreadState { rules, lanes, scratch }, Some(request)) = (state, input.request) else {
             return;
         };
-        let caller = CallerName {
-            role: Role::ApiGroup,
-            origin: input.call.origin,
-            entrance: input.call.entrance,
-        };
         for group in rules.apis.groups_of(request.path(), scratch) {
             group.mark_reached();
             let is_entered = |stage: &Stage| *stage.lane.resource.name == *group.name;
             if *group.name != *input.call.resource && !stages.iter().any(is_entered) {
-                let lane = lanes.get(&group.name, caller, self.supply(rules), now);
-                stages.push(Stage {
-                    observes: group.observes,
-                    ..Stage::new(lane, Kinds::ALL, stages.is_empty())
-                });
+                let lane = lanes.get(
+                    (&group.name, Bound::default()),
+                    input.call,
+                    Role::ApiGroup,
+                    || self.supply(rules),
+                    now,
+                );
+                let mut stage = Stage::new(lane, Kinds::ALL, stages.is_empty());
+                stage.observes = group.observes;
+                stages.push(stage);
             }
         }
     }

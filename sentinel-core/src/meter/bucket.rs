@@ -28,12 +28,12 @@ pub(crate) struct Bucket {
     /// The tokens missing rather than those left, so that a changed limit keeps the count.
     spent: u64,
     /// When it last refilled, plus one so that 0 means that it is new.
-    stamp: u64,
+    pub(crate) stamp: u64,
 }
 
 impl Bucket {
     /// Takes `weight` tokens, or says when there will be enough, if ever.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(
         &mut self,
         refill: Refill,

@@ -2,9 +2,11 @@
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 
 use siphasher::sip128::SipHasher13;
+
+use crate::address::Address;
 
 const INLINE: usize = 31;
 /// What a long value keeps of its start, for people to recognise it by. A digest fills the rest.
@@ -28,60 +30,63 @@ impl Secret {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(align(8))]
-pub(crate) struct Key(pub(crate) [u8; INLINE + 1]);
+/// Little-endian words rather than bytes, so that it is built, hashed and compared in registers.
+#[derive(Clone, Copy, Debug, Default, Eq)]
+pub(crate) struct Key([u64; 4]);
 
 impl Key {
-    #[inline]
     pub(crate) fn of(value: &[u8], secret: Secret) -> Self {
+        let mut bytes = [0; INLINE + 1];
         if value.len() <= INLINE {
-            return Self::tagged(value, value.len() as u8);
+            bytes[..value.len()].copy_from_slice(value);
+            bytes[INLINE] = value.len() as u8;
+        } else {
+            bytes[..KEPT].copy_from_slice(&value[..KEPT]);
+            bytes[KEPT..INLINE].copy_from_slice(&secret.digest(value).to_le_bytes());
+            bytes[INLINE] = DIGEST;
         }
-        let mut key = Self::tagged(&value[..KEPT], DIGEST);
-        key.0[KEPT..INLINE].copy_from_slice(&secret.digest(value).to_le_bytes());
-        key
+        Self(std::array::from_fn(|at| u64::from_le_bytes(bytes.as_chunks().0[at])))
     }
 
     #[inline]
-    pub(crate) fn of_ip(ip: IpAddr) -> Self {
-        let ip = match ip {
-            IpAddr::V4(ip) => ip.to_ipv6_mapped(),
-            IpAddr::V6(ip) => ip,
-        };
-        Self::tagged(&ip.octets(), IP)
+    pub(crate) fn of_ip(Address(bits): Address) -> Self {
+        Self([bits as u64, (bits >> 64) as u64, 0, u64::from(IP) << 56])
     }
 
     /// The one value of all requests that lack the attribute.
     pub(crate) fn missing() -> Self {
-        Self::tagged(&[], MISSING)
+        Self([0, 0, 0, u64::from(MISSING) << 56])
     }
 
+    pub(crate) fn to_bytes(self) -> [u8; INLINE + 1] {
+        std::array::from_fn(|at| self.0[at / 8].to_le_bytes()[at % 8])
+    }
+}
+
+impl PartialEq for Key {
     #[inline]
-    fn tagged(bytes: &[u8], tag: u8) -> Self {
-        let mut key = Self::default();
-        key.0[..bytes.len()].copy_from_slice(bytes);
-        key.0[INLINE] = tag;
-        key
+    fn eq(&self, other: &Self) -> bool {
+        self.0.iter().zip(other.0).all(|(ours, theirs)| *ours == theirs)
     }
 }
 
 impl Hash for Key {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.as_chunks().0.iter().for_each(|half| state.write_u128(u128::from_ne_bytes(*half)));
+        let pair = |at: usize| u128::from(self.0[at]) << 64 | u128::from(self.0[at + 1]);
+        state.write_u128(pair(0));
+        state.write_u128(pair(2));
     }
 }
 
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = |len: usize| String::from_utf8_lossy(&self.0[..len]);
-        match self.0[INLINE] {
+        let bytes = self.to_bytes();
+        let text = |len: usize| String::from_utf8_lossy(&bytes[..len]);
+        match bytes[INLINE] {
             MISSING => f.write_str("(missing)"),
-            IP => Ipv6Addr::from(std::array::from_fn::<u8, 16, _>(|i| self.0[i]))
-                .to_canonical()
-                .fmt(f),
-            DIGEST => write!(f, "{}…{:02x}{:02x}", text(KEPT), self.0[KEPT], self.0[KEPT + 1]),
+            IP => IpAddr::from(Address(u128::from(self.0[1]) << 64 | u128::from(self.0[0]))).fmt(f),
+            DIGEST => write!(f, "{}…{:02x}{:02x}", text(KEPT), bytes[KEPT], bytes[KEPT + 1]),
             len => f.write_str(&text(len.into())),
         }
     }
@@ -104,7 +109,7 @@ mod tests {
 
     #[test]
     fn keys_show_as_text() {
-        assert_eq!(Key::of_ip([192, 0, 2, 1].into()).to_string(), "192.0.2.1");
+        assert_eq!(Key::of_ip(IpAddr::from([192, 0, 2, 1]).into()).to_string(), "192.0.2.1");
         assert!(Key::of(&[b'x'; 99], Secret(1, 2)).to_string().starts_with("xxxxxxxxxxxxxxx…"));
     }
 }

@@ -4,7 +4,7 @@
 //! takes the first that is already cold. A new value starts cold and a refused one is made hottest,
 //! so a flood of values seen once pushes out only its own kind.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -17,8 +17,6 @@ use crate::sync::{Mutex, Padded};
 const MAX_SHARDS: usize = 64;
 /// Shards smaller than this would fill too unevenly for the hand to be fair.
 const MIN_SHARD_KEYS: usize = 256;
-const WARM: u8 = 1;
-const HOTTEST: u8 = 3;
 
 /// Where a call's value is. It stays there until the call is released.
 #[derive(Clone, Copy, Debug)]
@@ -48,14 +46,40 @@ struct Shard<V> {
     forgotten: u64,
 }
 
+/// With a bucket for its value, it fills one cache line.
 #[derive(Debug)]
+#[repr(align(64))]
 struct Slot<V> {
     /// The resource and the value.
     name: (u64, Key),
     value: V,
     in_flight: u32,
-    refusals: u32,
-    heat: u8,
+    usage: Usage,
+}
+
+/// A value's refusals, above two bits of heat.
+#[derive(Clone, Copy, Debug, Default)]
+struct Usage(u32);
+
+impl Usage {
+    const WARM: u32 = 1;
+    const HOTTEST: u32 = 3;
+
+    fn heat(self) -> u32 {
+        self.0 & Self::HOTTEST
+    }
+
+    fn refusals(self) -> u32 {
+        self.0 >> 2
+    }
+
+    /// A value that is new stays cold, whatever was decided.
+    #[inline]
+    fn after(self, was_refused: bool, is_new: bool) -> Self {
+        let refusals = (self.refusals() + u32::from(was_refused)).min(u32::MAX >> 2);
+        let heat = if was_refused { Self::HOTTEST } else { self.heat().max(Self::WARM) };
+        Self(refusals << 2 | if is_new { 0 } else { heat })
+    }
 }
 
 impl<V> Table<V> {
@@ -66,37 +90,37 @@ impl<V> Table<V> {
 
     /// Lets `decide` judge a call by its value's state and calls in flight. One that passes pins
     /// the value. Returns `None` if there is no room, because every value has calls in flight.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn enter<T, E>(
         &self,
         name: (u64, Key),
         new: impl FnOnce() -> V,
         decide: impl FnOnce(&mut V, u32) -> Result<T, E>,
     ) -> Option<Result<(Pin, T), E>> {
-        let (hash, shards) = (self.hasher.hash_one(name), self.shards());
+        let (hash, shards) = (self.hash(&name), self.shards());
         // The index uses the hash's lowest and highest bits.
         let number = (hash >> 40) as usize & (shards.len() - 1);
         let shard = &mut *shards[number].0.lock();
-        let known = shard.index.find(hash, |at| shard.slots[*at as usize].name == name).copied();
+        let slots = &*shard.slots;
+        let known = shard
+            .index
+            .find(
+                hash,
+                #[inline(always)]
+                |at| slots[*at as usize].name == name,
+            )
+            .copied();
         let at = match known {
             Some(at) => at,
-            None => self.insert(
-                shard,
-                hash,
-                Slot { name, value: new(), in_flight: 0, refusals: 0, heat: 0 },
-            )?,
+            None => self.insert(shard, hash, name, new())?,
         };
         let slot = &mut shard.slots[at as usize];
         let decision = decide(&mut slot.value, slot.in_flight);
         if decision.is_ok() {
             shard.pinned += u32::from(slot.in_flight == 0);
             slot.in_flight += 1;
-        } else {
-            slot.refusals = slot.refusals.saturating_add(1);
         }
-        if known.is_some() {
-            slot.heat = slot.heat.max(if decision.is_ok() { WARM } else { HOTTEST });
-        }
+        slot.usage = slot.usage.after(decision.is_err(), known.is_none());
         Some(decision.map(|passed| (Pin { shard: number as u32, slot: at }, passed)))
     }
 
@@ -107,13 +131,21 @@ impl<V> Table<V> {
     }
 
     /// Ends the call that holds `pin`, after a last piece of work on its value.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn release(&self, pin: Pin, work: impl FnOnce(&mut V)) {
         let shard = &mut *self.shards()[pin.shard as usize].0.lock();
         let slot = &mut shard.slots[pin.slot as usize];
         work(&mut slot.value);
         slot.in_flight -= 1;
         shard.pinned -= u32::from(slot.in_flight == 0);
+    }
+
+    #[inline(always)]
+    #[allow(clippy::manual_hash_one, reason = "`hash_one` is not inlined, and spills the key")]
+    fn hash(&self, name: &(u64, Key)) -> u64 {
+        let mut hasher = self.hasher.build_hasher();
+        name.hash(&mut hasher);
+        hasher.finish()
     }
 
     #[inline]
@@ -131,7 +163,9 @@ impl<V> Table<V> {
         })
     }
 
-    fn insert(&self, shard: &mut Shard<V>, hash: u64, slot: Slot<V>) -> Option<u32> {
+    #[inline(never)]
+    fn insert(&self, shard: &mut Shard<V>, hash: u64, name: (u64, Key), value: V) -> Option<u32> {
+        let slot = Slot { name, value, in_flight: 0, usage: Usage::default() };
         let grow = |len| (len < self.max_keys).then_some(len + 1);
         let at = if self.len.fetch_update(Relaxed, Relaxed, grow).is_ok() {
             shard.slots.push(slot);
@@ -139,17 +173,13 @@ impl<V> Table<V> {
         } else {
             let at = shard.coldest()?;
             let old = std::mem::replace(&mut shard.slots[at as usize], slot);
-            if let Ok(entry) =
-                shard.index.find_entry(self.hasher.hash_one(old.name), |other| *other == at)
-            {
+            if let Ok(entry) = shard.index.find_entry(self.hash(&old.name), |other| *other == at) {
                 entry.remove();
             }
             shard.forgotten += 1;
             at
         };
-        shard
-            .index
-            .insert_unique(hash, at, |at| self.hasher.hash_one(shard.slots[*at as usize].name));
+        shard.index.insert_unique(hash, at, |at| self.hash(&shard.slots[*at as usize].name));
         Some(at)
     }
 }
@@ -162,10 +192,10 @@ impl<V> Shard<V> {
             self.hand = if at + 1 == len { 0 } else { at + 1 };
             let slot = &mut self.slots[at as usize];
             if slot.in_flight == 0 {
-                if slot.heat == 0 {
+                if slot.usage.heat() == 0 {
                     return Some(at);
                 }
-                slot.heat -= 1;
+                slot.usage.0 -= 1;
             }
         }
         None
@@ -191,8 +221,8 @@ impl<V: std::fmt::Debug + Send> Census for Table<V> {
         let mut refused = Vec::new();
         for shard in self.shards.get().into_iter().flatten() {
             let shard = shard.0.lock();
-            let slots = shard.slots.iter().filter(|slot| slot.refusals > 0);
-            refused.extend(slots.map(|slot| (slot.name.1, slot.refusals)));
+            let slots = shard.slots.iter().filter(|slot| slot.usage.refusals() > 0);
+            refused.extend(slots.map(|slot| (slot.name.1, slot.usage.refusals())));
         }
         refused
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use http::request::Parts;
 use ipnet::IpNet;
-use sentinel_core::internal::{DEFAULT_IPV6_PREFIX, client_network};
+use sentinel_core::internal::Address;
 
 use super::{Closure, Head, ProxyHeader, framework};
 
@@ -38,7 +38,7 @@ impl ClientIp {
         Self {
             peer: None,
             proxies: None,
-            ipv6_prefix: DEFAULT_IPV6_PREFIX,
+            ipv6_prefix: Address::DEFAULT_IPV6_PREFIX,
             has_warned: Arc::default(),
         }
     }
@@ -84,44 +84,53 @@ impl ClientIp {
 
     /// The client's whole address, for logs and handlers.
     pub fn address(&self, head: &Parts) -> Option<IpAddr> {
-        self.find(&Head::of_parts(head))
+        self.find(&Head::of_parts(head)).map(IpAddr::from)
     }
 
     pub(super) fn has_closure(&self) -> bool {
         self.peer.is_some()
     }
 
-    #[inline]
-    fn find(&self, head: &Head<'_>) -> Option<IpAddr> {
-        let peer =
-            self.peer.as_ref().map_or_else(|| framework::peer(head), |peer| peer(head.parts?));
-        let mut client = peer?.to_canonical();
-        if let Some((ranges, header)) = &self.proxies {
-            let mut hops = header.hops(head.headers);
-            while ranges.iter().any(|range| range.contains(&client))
-                && let Some(Some(hop)) = hops.next()
-            {
-                client = hop.to_canonical();
-            }
-        }
-        Some(client)
+    #[inline(always)]
+    fn find(&self, head: &Head<'_>) -> Option<Address> {
+        let peer = match &self.peer {
+            Some(peer) => peer(head.parts?)?.into(),
+            None => framework::peer(head)?,
+        };
+        Some(self.proxies.as_ref().map_or(peer, |proxies| behind(proxies, peer, head)))
     }
 
     #[inline]
-    pub(super) fn counted_as(&self, head: &Head<'_>) -> Option<IpAddr> {
+    pub(super) fn counted_as(&self, head: &Head<'_>) -> Option<Address> {
         let address = self.find(head);
-        if address.is_none()
-            && !self.has_warned.load(Relaxed)
-            && !self.has_warned.swap(true, Relaxed)
-        {
+        if address.is_none() {
+            self.warn_once();
+        }
+        address.map(|address| address.network(self.ipv6_prefix))
+    }
+
+    #[cold]
+    fn warn_once(&self) {
+        if !self.has_warned.load(Relaxed) && !self.has_warned.swap(true, Relaxed) {
             tracing::warn!(
                 "a rule needs the client's IP, but requests carry no peer address: serve axum with \
                  `into_make_service_with_connect_info::<SocketAddr>()`, turn on the `tonic-014` \
                  feature for tonic, or use `ClientIp::peer_with`"
             );
         }
-        address.map(|address| client_network(address, self.ipv6_prefix))
     }
+}
+
+/// Walks back from `peer` for as long as each hop is trusted and names a readable one.
+#[inline(never)]
+fn behind((ranges, header): &(Vec<IpNet>, ProxyHeader), peer: Address, head: &Head<'_>) -> Address {
+    let (mut client, mut hops) = (IpAddr::from(peer), header.hops(head.headers));
+    while ranges.iter().any(|range| range.contains(&client))
+        && let Some(Some(hop)) = hops.next()
+    {
+        client = hop.to_canonical();
+    }
+    client.into()
 }
 
 impl Default for ClientIp {

@@ -1,24 +1,26 @@
 //! What axum and tonic leave in a request's extensions. Without their features there is nothing.
 
-use std::net::IpAddr;
+use sentinel_core::internal::Address;
 
 pub(super) use self::axum_08::{full_path, matched_route, path_parameter, was_routed};
 use super::Head;
 
 /// The address of the socket's other end.
 #[inline]
-pub(super) fn peer(head: &Head<'_>) -> Option<IpAddr> {
-    let peer = axum_08::peer(head);
+pub(super) fn peer(head: &Head<'_>) -> Option<Address> {
+    if let Some(socket) = axum_08::peer(head) {
+        return Some(socket.ip().into());
+    }
     #[cfg(feature = "tonic-014")]
-    let peer = peer.or_else(|| {
-        Some(head.extensions.get::<tonic::transport::server::TcpConnectInfo>()?.remote_addr()?.ip())
-    });
-    peer
+    if let Some(info) = head.extensions.get::<tonic::transport::server::TcpConnectInfo>() {
+        return Some(info.remote_addr()?.ip().into());
+    }
+    None
 }
 
 #[cfg(feature = "axum-08")]
 mod axum_08 {
-    use std::net::{IpAddr, SocketAddr};
+    use std::net::SocketAddr;
 
     use axum::extract::connect_info::MockConnectInfo;
     use axum::extract::{ConnectInfo, MatchedPath, OriginalUri};
@@ -42,10 +44,9 @@ mod axum_08 {
     }
 
     #[inline]
-    pub(super) fn peer(head: &Head<'_>) -> Option<IpAddr> {
-        let real = head.extensions.get::<ConnectInfo<SocketAddr>>().map(|info| info.0);
-        real.or_else(|| Some(head.extensions.get::<MockConnectInfo<SocketAddr>>()?.0))
-            .map(|peer| peer.ip())
+    pub(super) fn peer<'a>(head: &Head<'a>) -> Option<&'a SocketAddr> {
+        let real = head.extensions.get::<ConnectInfo<SocketAddr>>().map(|info| &info.0);
+        real.or_else(|| Some(&head.extensions.get::<MockConnectInfo<SocketAddr>>()?.0))
     }
 
     /// Lays the route over the path, as axum gives its parameters only to an async extractor that allocates.
@@ -83,7 +84,7 @@ mod axum_08 {
 
 #[cfg(not(feature = "axum-08"))]
 mod axum_08 {
-    use std::net::IpAddr;
+    use std::net::SocketAddr;
 
     use sentinel_core::internal::Value;
 
@@ -101,7 +102,7 @@ mod axum_08 {
         head.uri.path()
     }
 
-    pub(super) fn peer(_: &Head<'_>) -> Option<IpAddr> {
+    pub(super) fn peer<'a>(_: &Head<'a>) -> Option<&'a SocketAddr> {
         None
     }
 

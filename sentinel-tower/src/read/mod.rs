@@ -20,8 +20,8 @@ use http::{HeaderMap, HeaderValue};
 pub(crate) use name::Naming;
 pub use name::UNMATCHED;
 use sentinel_core::internal::{
-    Attribute, Kinds, Layered, Request, Value, at_position, cookie_value, enter_request,
-    query_value,
+    Address, Attribute, Bound, Kinds, Layered, Request, Value, at_position, bind, cookie_value,
+    enter_bound, query_value,
 };
 use sentinel_core::{Call, Decision, Entry, Sentinel};
 
@@ -41,14 +41,19 @@ pub(crate) struct Reader {
     pub(crate) args: Vec<Extractor>,
     pub(crate) named_args: Vec<(String, Extractor)>,
     pub(crate) client_ip: ClientIp,
-    /// These two sum up the rest, so that a request tests little.
+    /// These three sum up the rest, so that a request tests little.
     pub(crate) has_closures: bool,
     needs_only_a_name: bool,
+    bound: Bound,
 }
 
 impl Reader {
     /// Must follow every change of the fields.
-    pub(crate) fn sum_up(&mut self) {
+    pub(crate) fn sum_up(&mut self, sentinel: &Sentinel) {
+        self.bound = match &self.naming {
+            Naming::Fixed(name) if !self.prefix_method => bind(sentinel, &self.call(name)),
+            _ => Bound::default(),
+        };
         let callers = || self.origin.iter().chain(&self.entrance);
         let mut extractors = callers()
             .chain(&self.args)
@@ -63,7 +68,12 @@ impl Reader {
             !always_calls && !self.outbound && !self.prefix_method && callers().next().is_none();
     }
 
+    fn call<'a>(&self, name: &'a str) -> Call<'a> {
+        if self.outbound { Call::outbound(name) } else { Call::inbound(name) }
+    }
+
     /// The engine's decision on a request. One that the layer skips is admitted as no call.
+    #[inline(always)]
     pub(crate) fn decide(&self, sentinel: &Sentinel, kinds: Kinds, head: &Head<'_>) -> Decision {
         let request = Incoming { reader: self, head };
         if !self.skipped_paths.is_empty() && request.has_skipped_path() {
@@ -72,7 +82,13 @@ impl Reader {
         if !self.needs_only_a_name {
             return self.decide_in_full(sentinel, kinds, &request);
         }
-        enter_request(sentinel, &Call::inbound(self.naming.inbound(head)), Some(&request), kinds)
+        enter_bound(
+            sentinel,
+            &Call::inbound(self.naming.inbound(head)),
+            Some(&request),
+            kinds,
+            self.bound,
+        )
     }
 
     #[inline(never)]
@@ -93,7 +109,7 @@ impl Reader {
         } else {
             &name
         };
-        let mut call = if self.outbound { Call::outbound(name) } else { Call::inbound(name) };
+        let mut call = self.call(name);
         let (origin, entrance);
         if let Some(extractor) = &self.origin {
             origin = request.text(extractor);
@@ -109,7 +125,7 @@ impl Reader {
         if let Some((priority, parts)) = self.priority.as_ref().zip(head.parts) {
             call = call.prioritized(priority(parts));
         }
-        enter_request(sentinel, &call, Some(request), kinds)
+        enter_bound(sentinel, &call, Some(request), kinds, self.bound)
     }
 }
 
@@ -147,6 +163,10 @@ impl Request for Incoming<'_> {
         if self.reader.outbound { self.head.uri.path() } else { framework::full_path(self.head) }
     }
 
+    fn ip(&self) -> Option<Address> {
+        self.reader.client_ip.counted_as(self.head)
+    }
+
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
         let (reader, head) = (self.reader, self.head);
         match attribute {
@@ -159,7 +179,7 @@ impl Request for Incoming<'_> {
                     }
                 }
             }
-            Attribute::Ip => reader.client_ip.counted_as(head).map(Value::Ip),
+            Attribute::Ip => self.ip().map(Value::Ip),
             Attribute::Host => head.host().map(Value::lowercase),
             Attribute::Header(name) => {
                 head.headers.get(name).map(|value| Value::Bytes(value.as_bytes()))

@@ -38,7 +38,6 @@ impl Naming {
     }
 }
 
-#[inline]
 fn inbound_name<'a>(head: &Head<'a>) -> &'a str {
     match framework::matched_route(head) {
         Some(route) if is_tonic_service(route, head) => head.uri.path(),

@@ -28,6 +28,7 @@ struct Pending {
     blocked: Blocked,
 }
 
+#[cold]
 pub(crate) fn refuse<B>(
     settings: &Settings,
     fallback: &impl Fallback<B>,

@@ -87,7 +87,7 @@ impl Traffic {
                 let mut service = black_box(&service).clone();
                 assert!(matches!(service.poll_ready(cx), Poll::Ready(Ok(()))));
                 let mut response = pin!(service.call(black_box(request)));
-                while black_box(response.as_mut().poll(cx)).is_pending() {}
+                while black_box(&response.as_mut().poll(cx)).is_pending() {}
             }
             RETURNED.take().is_some()
         }
