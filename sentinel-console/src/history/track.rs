@@ -125,22 +125,23 @@ impl Resource {
     }
 
     pub(super) fn record(&mut self, stats: &ResourceStats, seconds: &Range<u64>) {
-        // The engine only adds callers at the end, unless it has begun the resource anew.
-        let pairs = self.callers.iter().zip(stats.callers());
-        let known = pairs.take_while(|(caller, stats)| caller.is(stats)).count();
-        self.callers.truncate(known);
-        self.callers.reserve_exact(stats.callers().len() - known);
-        self.callers.extend(stats.callers()[known..].iter().map(Caller::new));
-        for (caller, stats) in self.callers.iter_mut().zip(stats.callers()) {
-            caller.track.record(stats.counts(), seconds);
+        self.callers.reserve_exact(stats.callers().len().saturating_sub(self.callers.len()));
+        // Ours are kept in the engine's order, so that each is nearly always found at once.
+        for (at, stats) in stats.callers().iter().enumerate() {
+            match self.callers[at..].iter().position(|caller| caller.is(stats)) {
+                Some(ahead) => self.callers.swap(at, at + ahead),
+                None => self.callers.insert(at, Caller::new(stats)),
+            }
+            self.callers[at].track.record(stats.counts(), seconds);
         }
+        self.callers.truncate(stats.callers().len());
     }
 
     pub(crate) fn tracks(&self) -> Tracks<'_> {
         Tracks::of(self.callers.iter().map(|caller| &caller.track))
     }
 
-    /// The part that it played when it was first called.
+    /// The part that it plays for its first caller.
     pub(crate) fn role(&self) -> Role {
         self.callers.first().map_or(Role::Outbound, |caller| caller.role)
     }
