@@ -29,15 +29,22 @@ pin_project! {
 pin_project! {
     #[project = Projected]
     enum Kind<B> {
-        Inner { #[pin] body: B, streaming: Option<Streaming> },
+        // Its call ended with the head.
+        Unwatched { #[pin] body: B },
+        Watched { #[pin] body: B, streaming: Streaming },
         Refusal { body: AnyBody },
     }
 }
 
 impl<B> ResponseBody<B> {
     #[inline]
-    pub(crate) fn of_inner(body: B, streaming: Option<Streaming>) -> Self {
-        Self { kind: Kind::Inner { body, streaming } }
+    pub(crate) fn unwatched(body: B) -> Self {
+        Self { kind: Kind::Unwatched { body } }
+    }
+
+    #[inline]
+    pub(crate) fn watched(body: B, streaming: Streaming) -> Self {
+        Self { kind: Kind::Watched { body, streaming } }
     }
 
     pub(crate) fn of_refusal(body: AnyBody) -> Self {
@@ -47,7 +54,7 @@ impl<B> ResponseBody<B> {
 
 impl<B: Default> Default for ResponseBody<B> {
     fn default() -> Self {
-        Self::of_inner(B::default(), None)
+        Self::unwatched(B::default())
     }
 }
 
@@ -58,8 +65,8 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
     #[inline]
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         match self.project().kind.project() {
-            Projected::Inner { body, streaming: None } => body.poll_frame(cx).map_err(Into::into),
-            Projected::Inner { mut body, streaming: Some(streaming) } => {
+            Projected::Unwatched { body } => body.poll_frame(cx).map_err(Into::into),
+            Projected::Watched { mut body, streaming } => {
                 let inside = Inside::enter(&mut streaming.entry);
                 let poll = body.as_mut().poll_frame(cx);
                 inside.leave(&mut streaming.entry);
@@ -73,14 +80,14 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
 
     fn is_end_stream(&self) -> bool {
         match &self.kind {
-            Kind::Inner { body, .. } => body.is_end_stream(),
+            Kind::Unwatched { body } | Kind::Watched { body, .. } => body.is_end_stream(),
             Kind::Refusal { body } => body.get().is_over(),
         }
     }
 
     fn size_hint(&self) -> SizeHint {
         match &self.kind {
-            Kind::Inner { body, .. } => body.size_hint(),
+            Kind::Unwatched { body } | Kind::Watched { body, .. } => body.size_hint(),
             Kind::Refusal { body } => body.get().size(),
         }
     }

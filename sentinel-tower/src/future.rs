@@ -142,17 +142,16 @@ where
             match self.as_mut().project().state.project() {
                 Projected::Running { future, watch } => {
                     let inside = Inside::enter(&mut watch.entry);
-                    let mut poll = future.poll(cx);
+                    let poll = future.poll(cx);
                     inside.leave(&mut watch.entry);
-                    let mut streaming = None;
-                    match &mut poll {
-                        Poll::Ready(Ok(response)) => streaming = watch.read_head(response),
-                        Poll::Ready(Err(_)) => watch.entry.take().fail(),
-                        Poll::Pending => {}
-                    }
-                    return poll.map_ok(|response| {
-                        response.map(|body| ResponseBody::of_inner(body, streaming))
-                    });
+                    return match poll {
+                        Poll::Ready(Ok(response)) => Poll::Ready(Ok(watch.conclude(response))),
+                        Poll::Ready(Err(error)) => {
+                            watch.entry.take().fail();
+                            Poll::Ready(Err(error))
+                        }
+                        Poll::Pending => Poll::Pending,
+                    };
                 }
                 Projected::Waiting { waiting } => {
                     let next = ready!(waiting.poll_next(cx))?;

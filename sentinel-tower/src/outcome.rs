@@ -10,7 +10,7 @@ use sentinel_core::{Blocked, Entry};
 
 use crate::refusal::add_quota_headers;
 use crate::settings::Settings;
-use crate::{Classifier, DefaultClassifier};
+use crate::{Classifier, DefaultClassifier, ResponseBody};
 
 /// A request that the inner service is working on. One that was skipped has an entry for no call.
 #[derive(Debug)]
@@ -40,9 +40,12 @@ impl Watch {
         Self { entry, settings }
     }
 
-    /// Ends the call on the response's head, or else returns what must follow the body.
+    /// Ends the call on the response's head, or else leaves it to the body.
     #[inline(always)]
-    pub(crate) fn read_head<B: Body>(&mut self, response: &mut Response<B>) -> Option<Streaming> {
+    pub(crate) fn conclude<B: Body>(
+        &mut self,
+        mut response: Response<B>,
+    ) -> Response<ResponseBody<B>> {
         if let Some(blocked) = response.extensions().get::<Blocked>() {
             self.entry.refuse_if_inner(blocked);
         }
@@ -56,13 +59,15 @@ impl Watch {
             || !self.entry.expects_body()
             || status.is_informational()
             || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
-        let unread = if is_bodiless { Some(0) } else { declared_length(response) };
+        let unread = if is_bodiless { Some(0) } else { declared_length(&response) };
         if unread == Some(0) {
             end(&mut self.entry, failed);
-            return None;
+            return response.map(ResponseBody::unwatched);
         }
         self.entry.respond(failed);
-        Some(Streaming { entry: self.entry.take(), settings: self.settings.take(), unread, failed })
+        let (entry, settings) = (self.entry.take(), self.settings.take());
+        response
+            .map(|body| ResponseBody::watched(body, Streaming { entry, settings, unread, failed }))
     }
 
     /// Classifies the head and adds to it, as the layer's options say.

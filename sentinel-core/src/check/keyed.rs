@@ -118,6 +118,16 @@ impl KeyedCheck {
         }
     }
 
+    /// The rule as a short cut, if it is a bucket that is the same for every value.
+    pub(super) fn same_for_all(&self) -> Option<Buckets> {
+        let Counting::Bucket { refill, .. } = self.counting else { return None };
+        self.overrides.is_none().then(|| Buckets {
+            table: self.table.clone(),
+            resource: self.resource,
+            refill,
+        })
+    }
+
     #[cold]
     fn decide_unremembered(&self, limit: f64, demand: Demand) -> Result<Passed, Refused> {
         self.decide(&mut Bucket::default(), 0, limit, demand).map(|_| Taken::Nothing.at_once())
@@ -192,5 +202,28 @@ impl KeyedCheck {
             }
             Counting::Pacing { .. } | Counting::Concurrency => None,
         }
+    }
+}
+
+/// The token buckets of a rule with no overrides.
+#[derive(Debug)]
+pub(super) struct Buckets {
+    table: Arc<Table<Bucket>>,
+    resource: u64,
+    refill: Refill,
+}
+
+impl Buckets {
+    /// Takes a token for an address, or returns `None` if the table has no room for it.
+    #[inline(never)]
+    pub(super) fn take(&self, address: Address, now: Nanos) -> Option<Result<Pin, Refused>> {
+        let name = (self.resource, Key::of_ip(address));
+        let decision = self.table.enter(
+            name,
+            Bucket::default,
+            #[inline(always)]
+            |bucket, _| bucket.take(self.refill, now, 1),
+        )?;
+        Some(decision.map(|(pin, ())| pin).map_err(|retry_at| Refused { retry_at }))
     }
 }

@@ -26,6 +26,7 @@ pub(crate) use state::States;
 use self::degrade::DegradeCheck;
 use self::keyed::KeyedCheck;
 use self::plain::Plain;
+use self::select::Selector;
 use self::state::AnyState;
 use self::system::LoadCheck;
 use crate::clock::Nanos;
@@ -191,7 +192,11 @@ impl Check {
         let tests_name = site.is_overflow && active.pattern.is_some();
         let applies_to_all = active.selector.is_every_call() && !tests_name;
         let plain = match &meter {
-            _ if !applies_to_all || shared.is_some() => Plain::No,
+            _ if tests_name || shared.is_some() => Plain::No,
+            Meter::Keyed(check) if matches!(active.selector, Selector::ClientIp) => {
+                check.same_for_all().map_or(Plain::No, |buckets| Plain::ByIp(Box::new(buckets)))
+            }
+            _ if !applies_to_all => Plain::No,
             Meter::Flow(check) => check.plain(),
             Meter::Degrade(check) => Plain::Breaker(check.breaker.clone()),
             _ => Plain::No,
@@ -234,8 +239,12 @@ impl Check {
 
     /// Like [`take`](Self::take) for a call of weight 1 and no priority, if the rule is a plain one.
     #[inline(always)]
-    pub(crate) fn take_plain(&self, now: Nanos) -> Option<Result<Taken, Refused>> {
-        if self.reached.load(Relaxed) { self.plain.take(now) } else { None }
+    pub(crate) fn take_plain(
+        &self,
+        input: &Input<'_>,
+        now: Nanos,
+    ) -> Option<Result<Taken, Refused>> {
+        if self.reached.load(Relaxed) { self.plain.take(input, now) } else { None }
     }
 
     /// Checks and takes, in one step.

@@ -1,12 +1,13 @@
 //! A short cut to the meters that most rules come down to.
 //!
-//! A rule that applies to every call and has no option set needs none of the selecting and
+//! A rule that has no option set needs none of the selecting and
 //! dispatching of [`Check::take`](super::Check::take), which would be most of its cost. It uses the
 //! same meter, so either way can take over from the other.
 
 use std::sync::Arc;
 
-use super::{Refused, Taken};
+use super::keyed::Buckets;
+use super::{Input, Refused, Taken};
 use crate::clock::Nanos;
 use crate::meter::breaker::Breaker;
 use crate::meter::places::Places;
@@ -18,13 +19,14 @@ pub(super) enum Plain {
     Window { window: Arc<Window>, limit: u64 },
     Places { places: Places, limit: u64 },
     Breaker(Arc<Breaker>),
+    ByIp(Box<Buckets>),
     No,
 }
 
 impl Plain {
     /// Decides on a call of weight 1 and no priority, or returns `None` and takes nothing.
     #[inline(always)]
-    pub(super) fn take(&self, now: Nanos) -> Option<Result<Taken, Refused>> {
+    pub(super) fn take(&self, input: &Input<'_>, now: Nanos) -> Option<Result<Taken, Refused>> {
         match self {
             Self::Window { window, limit } => Some(match window.take(now, 1, *limit) {
                 Ok(tag) => Ok(Taken::Counted(tag)),
@@ -35,6 +37,7 @@ impl Plain {
                 false => Err(Refused::default()),
             }),
             Self::Breaker(breaker) if breaker.is_closed() => Some(Ok(Taken::Breaker(None))),
+            Self::ByIp(buckets) => Some(buckets.take(input.request?.ip()?, now)?.map(Taken::Value)),
             Self::Breaker(_) | Self::No => None,
         }
     }

@@ -95,23 +95,15 @@ impl Selector {
         matches!(self, Self::EveryCall)
     }
 
-    #[inline(always)]
     pub(super) fn select(
         &self,
         input: &Input<'_>,
         named_origins: &HashSet<String>,
     ) -> Option<Subject> {
-        match self {
-            Self::ClientIp => Some(Subject::Value(Key::of_ip(input.request?.ip()?))),
-            _ => self.select_any(input, named_origins),
-        }
-    }
-
-    fn select_any(&self, input: &Input<'_>, named_origins: &HashSet<String>) -> Option<Subject> {
         let call = input.call;
         match self {
             Self::EveryCall => Some(Subject::Whole),
-            Self::ClientIp => self.select(input, named_origins),
+            Self::ClientIp => Some(Subject::Value(Key::of_ip(input.request?.ip()?))),
             Self::Callers { entrance: Some(entrance), .. } if call.entrance != Some(entrance) => {
                 None
             }

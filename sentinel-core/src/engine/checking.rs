@@ -54,7 +54,7 @@ impl Run {
     pub(super) fn check_all(&mut self, input: &Input<'_>, now: Nanos) -> Result<(), Stop> {
         let mut is_plain = self.call.weight == 1 && !self.call.prioritized;
         let mut next = CheckId { stage: 0, check: 0 };
-        while let Some((id, refused)) = self.check_plain_from(next, is_plain, now) {
+        while let Some((id, refused)) = self.check_plain_from(next, input, is_plain, now) {
             match refused {
                 Some(refused) => {
                     let limit = id.find(&self.stages).1.quota_limit(&Subject::Whole);
@@ -73,6 +73,7 @@ impl Run {
     fn check_plain_from(
         &mut self,
         mut id: CheckId,
+        input: &Input<'_>,
         is_plain: bool,
         now: Nanos,
     ) -> Option<(CheckId, Option<Refused>)> {
@@ -80,7 +81,7 @@ impl Run {
             let (checks, kinds) = (&*stage.lane.plan.checks, stage.kinds);
             while let Some(check) = checks.get(id.check as usize) {
                 if kinds.has(check.kind) {
-                    match if is_plain { check.take_plain(now) } else { None } {
+                    match if is_plain { check.take_plain(input, now) } else { None } {
                         Some(Ok(taken)) => self.holds.push((id, taken)),
                         Some(Err(refused)) => return Some((id, Some(refused))),
                         None => return Some((id, None)),
