@@ -11,6 +11,7 @@ pub use crate::request::{
     Attribute, Buffer, PlainRequest, Request, Value, at_position, cookie_value, query_value,
 };
 pub use crate::rule::duration::{format_duration, parse_duration};
+pub use crate::sync::thread_token;
 
 /// What `sentinel-redis` implements.
 pub mod fleet {

@@ -30,7 +30,7 @@ pub(crate) struct Padded<T>(pub(crate) T);
 
 /// A number that stands for the calling thread, and for no other thread ever.
 #[inline]
-pub(crate) fn thread_token() -> u64 {
+pub fn thread_token() -> u64 {
     use std::cell::Cell;
     use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 

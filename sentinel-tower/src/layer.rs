@@ -11,7 +11,7 @@ use sentinel_core::{RuleKind, Sentinel};
 
 use crate::read::{self, Naming};
 use crate::refusal::AnyHandler;
-use crate::settings::Settings;
+use crate::settings::{Copies, Settings};
 use crate::{
     BlockHandler, Classifier, ClientIp, Extractor, FallbackService, NoFallback, SentinelService,
 };
@@ -23,13 +23,14 @@ macro_rules! layer {
         #[must_use]
         pub struct $name<F = NoFallback> {
             settings: Arc<Settings>,
+            copies: Arc<Copies>,
             fallback: F,
         }
 
         impl $name {
             /// A layer for inbound requests, with the default naming and refusals.
             pub fn new(sentinel: &Sentinel) -> Self {
-                Self { settings: Settings::new(sentinel, $kinds), fallback: NoFallback }
+                Self { settings: Settings::new(sentinel, $kinds), copies: Copies::new(), fallback: NoFallback }
             }
         }
 
@@ -37,7 +38,8 @@ macro_rules! layer {
             type Service = SentinelService<S, F>;
 
             fn layer(&self, inner: S) -> Self::Service {
-                SentinelService::new(inner, self.settings.clone(), self.fallback.clone())
+                let Self { settings, copies, fallback } = self.clone();
+                SentinelService::new(inner, settings, copies, fallback)
             }
         }
 
@@ -46,6 +48,7 @@ macro_rules! layer {
                 let settings = Arc::make_mut(&mut self.settings);
                 change(settings);
                 settings.reader.sum_up(&settings.sentinel);
+                self.copies = Copies::new();
                 self
             }
 
@@ -156,7 +159,8 @@ macro_rules! layer {
             /// Sends refused requests to another service, with the [`Blocked`](crate::Blocked) in
             /// their extensions. If that returns an error, the block handler's response is sent.
             pub fn fallback<T>(self, service: T) -> $name<FallbackService<T>> {
-                $name { settings: self.settings, fallback: FallbackService(service) }
+                let Self { settings, copies, .. } = self;
+                $name { settings, copies, fallback: FallbackService(service) }
             }
         }
     };

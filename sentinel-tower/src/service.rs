@@ -12,20 +12,38 @@ use crate::future::{ResponseFuture, Waiting};
 use crate::outcome::Watch;
 use crate::queue::Queued;
 use crate::read::Head;
-use crate::settings::Settings;
+use crate::settings::{Copies, Settings};
 use crate::{Fallback, NoFallback, ResponseBody, refusal};
 
 /// A service behind one of this crate's layers. Its clones share all state.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct SentinelService<S, F = NoFallback> {
     inner: S,
     settings: Arc<Settings>,
+    /// Only the service that the layer made has these, or they would be the shared count.
+    copies: Option<Arc<Copies>>,
     fallback: F,
 }
 
+impl<S: Clone, F: Clone> Clone for SentinelService<S, F> {
+    #[inline]
+    fn clone(&self) -> Self {
+        let settings = self
+            .copies
+            .as_ref()
+            .map_or(&self.settings, |copies| copies.for_this_thread(&self.settings));
+        Self {
+            inner: self.inner.clone(),
+            settings: settings.clone(),
+            copies: None,
+            fallback: self.fallback.clone(),
+        }
+    }
+}
+
 impl<S, F> SentinelService<S, F> {
-    pub(crate) fn new(inner: S, settings: Arc<Settings>, fallback: F) -> Self {
-        Self { inner, settings, fallback }
+    pub(crate) fn new(inner: S, settings: Arc<Settings>, copies: Arc<Copies>, fallback: F) -> Self {
+        Self { inner, settings, copies: Some(copies), fallback }
     }
 
     /// The inner service.

@@ -1,10 +1,10 @@
 //! What one layer was told to do.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use sentinel_core::internal::Kinds;
+use sentinel_core::internal::{Kinds, thread_token};
 use sentinel_core::{Decision, Sentinel};
 
 use crate::read::{Head, Reader};
@@ -52,5 +52,30 @@ impl Settings {
 impl fmt::Debug for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Settings").field("sentinel", &self.sentinel).finish_non_exhaustive()
+    }
+}
+
+const COPIES: usize = 64;
+
+/// A copy of a layer's settings for each thread, made when first needed.
+///
+/// axum clones a service for every request. If all clones shared one reference count, that would
+/// cost more between threads than all the rules do.
+pub(crate) struct Copies([OnceLock<Arc<Settings>>; COPIES]);
+
+impl Copies {
+    pub(crate) fn new() -> Arc<Self> {
+        Arc::new(Self([const { OnceLock::new() }; COPIES]))
+    }
+
+    #[inline]
+    pub(crate) fn for_this_thread(&self, settings: &Settings) -> &Arc<Settings> {
+        self.0[thread_token() as usize % COPIES].get_or_init(|| Arc::new(settings.clone()))
+    }
+}
+
+impl fmt::Debug for Copies {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Copies").finish_non_exhaustive()
     }
 }

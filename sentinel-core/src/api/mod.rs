@@ -40,7 +40,10 @@ impl Group {
         let mut compile = |field, paths: &[PathPattern]| -> Result<Vec<Matcher>, Invalid> {
             let compile_one = |path: &PathPattern| match path {
                 PathPattern::Exact(path) => Ok(Matcher::Exact(path.as_str().into())),
-                PathPattern::Glob(glob) => Ok(Matcher::Glob(glob.as_str().into())),
+                PathPattern::Glob(glob) => Ok(match glob.strip_suffix("/**") {
+                    Some(root) if !root.contains(['*', '?']) => Matcher::Subtree(root.into()),
+                    _ => Matcher::Glob(glob.as_str().into()),
+                }),
                 PathPattern::Regex(regex) => patterns.compile(field, regex).map(Matcher::Regex),
             };
             paths.iter().map(compile_one).collect()
@@ -64,6 +67,8 @@ impl Group {
 #[derive(Debug)]
 enum Matcher {
     Exact(Box<str>),
+    /// The commonest glob: a path and all below it.
+    Subtree(Box<str>),
     Glob(Box<str>),
     Regex(Arc<Pattern>),
 }
@@ -72,6 +77,9 @@ impl Matcher {
     fn matches(&self, path: &str) -> bool {
         match self {
             Self::Exact(exact) => **exact == *path,
+            Self::Subtree(root) => path
+                .strip_prefix(&**root)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/')),
             Self::Glob(glob) => glob_matches(glob, path),
             Self::Regex(regex) => regex.matches(path),
         }
@@ -81,7 +89,9 @@ impl Matcher {
     fn leading_segments(&self) -> Vec<Option<&[u8]>> {
         let is_slash = |byte: &u8| *byte == b'/';
         match self {
-            Self::Exact(exact) => exact.as_bytes().split(is_slash).map(Some).collect(),
+            Self::Exact(path) | Self::Subtree(path) => {
+                path.as_bytes().split(is_slash).map(Some).collect()
+            }
             Self::Glob(glob) => (glob.split('/').take_while(|segment| *segment != "**"))
                 .map(|segment| (!segment.contains(['*', '?'])).then_some(segment.as_bytes()))
                 .collect(),
@@ -200,21 +210,24 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+           #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
-        #[test]
-        fn the_tree_finds_what_trying_every_pattern_finds(
-            paths in prop::collection::vec(pattern(), 1..8),
-            path in "(/[ab]{0,2}){0,4}",
-        ) {
-            let group = |path| ApiFields { paths: vec![path], ..Default::default() };
-            let compile = |path| Arc::new(Group::new(&group(path), Arc::default(), &mut Patterns::default()).unwrap());
-            let index = ApiIndex::new(paths.into_iter().map(compile).collect());
-            let mut found = Vec::new();
-            index.find(&path, &mut found);
-            found.sort();
-            let matching = |number: &usize| index.groups[*number].paths[0].matches(&path);
-            prop_assert_eq!(found, (0..index.groups.len()).filter(matching).collect::<Vec<_>>());
-        }
-    }
+           #[test]
+           fn the_tree_finds_what_trying_every_pattern_finds(
+               paths in prop::collection::vec(pattern(), 1..8),
+               path in "(/[ab]{0,2}){0,4}",
+           ) {
+               let group = |path| ApiFields { paths: vec![path], ..Default::default() };
+               let compile = |path| Arc::new(Group::new(&group(path), Arc::default(), &mut Patterns::default()).unwrap());
+               let index = ApiIndex::new(paths.iter().cloned().map(compile).collect());
+               let mut found = Vec::new();
+               index.find(&path, &mut found);
+               found.sort();
+               let matching = |number: &usize| match &paths[*number] {
+    PathPattern::Glob(glob) => glob_matches(glob, &path),
+    _ => index.groups[*number].paths[0].matches(&path),
+    };
+               prop_assert_eq!(found, (0..index.groups.len()).filter(matching).collect::<Vec<_>>());
+           }
+       }
 }

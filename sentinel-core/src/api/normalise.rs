@@ -2,11 +2,15 @@
 
 /// A quick test that spares ordinary paths from being normalised and matched twice.
 pub(super) fn may_change(path: &str) -> bool {
-    let mut previous = 0;
-    let odd = path.bytes().any(|byte| {
-        let after_slash = std::mem::replace(&mut previous, byte) == b'/';
-        matches!(byte, b'%' | b';') || after_slash && matches!(byte, b'/' | b'.')
-    });
+    // With no early exit, the compiler tests many bytes at once.
+    let is_odd = |(byte, next): (&u8, &u8)| {
+        matches!(next, b'%' | b';') | (*byte == b'/') & matches!(next, b'/' | b'.')
+    };
+    let bytes = path.as_bytes();
+    let odd = bytes
+        .iter()
+        .zip(bytes.get(1..).unwrap_or_default())
+        .fold(false, |odd, pair| odd | is_odd(pair));
     odd || !path.starts_with('/') || path.len() > 1 && path.ends_with('/')
 }
 

@@ -386,6 +386,15 @@ impl Check {
         }
     }
 
+    /// The same for a plain check.
+    #[inline]
+    pub(crate) fn plain_quota_limit(&self) -> Option<u64> {
+        match self.plain {
+            Plain::Window { limit, .. } if self.kind != RuleKind::System => Some(limit),
+            _ => self.quota_limit(&Subject::Whole),
+        }
+    }
+
     pub(crate) fn breaker(&self) -> Option<&Breaker> {
         if let Meter::Degrade(check) = &self.meter { Some(&check.breaker) } else { None }
     }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use tracing::level_filters::LevelFilter;
+
 use super::blocked::Blocked;
 use super::held::Held;
 use super::run::{CheckId, Run};
@@ -56,10 +58,7 @@ impl Run {
         let mut next = CheckId { stage: 0, check: 0 };
         while let Some((id, refused)) = self.check_plain_from(next, input, is_plain, now) {
             match refused {
-                Some(refused) => {
-                    let limit = id.find(&self.stages).1.quota_limit(&Subject::Whole);
-                    self.refuse(id, refused, limit, now)?;
-                }
+                Some(refused) => self.refuse_plain(id, refused, now)?,
                 None => self.check_any(id, input, now)?,
             }
             is_plain &= self.wait.is_none();
@@ -92,6 +91,11 @@ impl Run {
             id = CheckId { stage: id.stage + 1, check: 0 };
         }
         None
+    }
+
+    #[inline(never)]
+    fn refuse_plain(&mut self, id: CheckId, refused: Refused, now: Nanos) -> Result<(), Stop> {
+        self.refuse(id, refused, id.find(&self.stages).1.plain_quota_limit(), now)
     }
 
     /// Runs one check, or puts it on the agenda if it comes after a wait or is the fleet's.
@@ -138,7 +142,12 @@ impl Run {
 
     /// What the call has come to, once its checks have gone as far as they can.
     #[inline(always)]
-    pub(super) fn decide(mut self: Box<Self>, checked: Result<(), Stop>, now: Nanos) -> Decision {
+    pub(super) fn decide(
+        mut self: Box<Self>,
+        checked: Result<(), Stop>,
+        at_home: bool,
+        now: Nanos,
+    ) -> Decision {
         if checked.is_err()
             && let Some(blocked) = self.blocked(now)
         {
@@ -148,20 +157,22 @@ impl Run {
         if self.wait.is_some() {
             return Decision::Wait(Ticket(Held::new(self)));
         }
-        self.admit(now);
+        self.admit(at_home, now);
         Decision::Admitted(Entry(Held::new(self)))
     }
 
     /// Hands back what a refused call took, and moves its lanes to the refusal.
-    #[inline]
+    #[inline(always)]
     fn blocked(&mut self, now: Nanos) -> Option<Blocked> {
         let Refusal { id, retry_after, limit } = self.refusal.take()?;
         if !self.holds.is_empty() {
             self.hand_back(now);
         }
-        let is_group = (id.stage as usize) + 1 < self.stages.len();
-        let route = if is_group { self.stages.pop().map(|stage| stage.lane) } else { None };
-        self.stages.truncate(id.stage as usize + 1);
+        let mut route = None;
+        if self.stages.len() > id.stage as usize + 1 {
+            route = self.stages.pop().map(|stage| stage.lane);
+            self.stages.truncate(id.stage as usize + 1);
+        }
         Some(Blocked { lane: self.stages.pop()?.lane, route, check: id.check, retry_after, limit })
     }
 
@@ -286,6 +297,7 @@ impl Run {
         }
     }
 
+    #[inline(always)]
     pub(super) fn observes(&self, id: CheckId) -> bool {
         let (_, check) = id.find(&self.stages);
         // System rules run at the first stage, but are not an observed group's own.
@@ -293,7 +305,7 @@ impl Run {
     }
 
     /// Counts a refusal, which stands unless the rule only observes.
-    #[inline(never)]
+    #[inline(always)]
     fn refuse(
         &mut self,
         id: CheckId,
@@ -312,13 +324,16 @@ impl Run {
         }
         check.active.lineage.refused.add_one(lane.slot);
         self.count_refusal(stage, Counter::Blocked(check.kind));
-        tracing::debug!(
-            resource = &*lane.resource.name,
-            kind = check.kind.as_str(),
-            "call refused"
-        );
+        if LevelFilter::current() >= LevelFilter::DEBUG {
+            log_refusal(&lane.resource.name, check.kind);
+        }
         let retry_after = refused.retry_at.map(|at| at.saturating_sub(now));
         self.refusal = Some(Refusal { id, retry_after, limit });
         Err(Stop)
     }
+}
+
+#[cold]
+fn log_refusal(resource: &str, kind: RuleKind) {
+    tracing::debug!(resource, kind = kind.as_str(), "call refused");
 }

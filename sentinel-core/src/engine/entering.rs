@@ -45,7 +45,7 @@ pub fn enter_bound(
     let mut held = Held::new(run);
     let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));
     let Some(run) = held.0.take() else { return Decision::Admitted(Entry(held)) };
-    run.decide(checked, now)
+    run.decide(checked, true, now)
 }
 
 /// The same for a call that has an entrance to pass on, or calls around it.
@@ -91,5 +91,6 @@ fn decide_nested(mut held: Held, checked: Result<(), Stop>, now: Nanos) -> Decis
     if checked.is_ok() {
         scope::with_innermost(|outer| run.lead(outer, now));
     }
-    run.decide(checked, now)
+    let at_home = run.at_home();
+    run.decide(checked, at_home, now)
 }

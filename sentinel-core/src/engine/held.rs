@@ -12,21 +12,46 @@ use crate::check::Outcome;
 const MAX_SPARE_RUNS: u32 = 1024;
 
 thread_local! {
-    static SPARES: Spares = const { Spares(Cell::new(None)) };
+    /// Finished runs, emptied but with their buffers. They refer to no engine.
+    ///
+    /// With no destructor it is cheaper to reach, so `KEEPER` frees it.
+    static SPARES: Cell<ManuallyDrop<Option<Box<Run>>>> = const { Cell::new(ManuallyDrop::new(None)) };
+    /// How many more runs may be kept. It is 0 before the keeper is made and after it is dropped.
+    static ROOM: Cell<u32> = const { Cell::new(0) };
+    static KEEPER: Keeper = {
+        ROOM.set(MAX_SPARE_RUNS);
+        Keeper
+    };
 }
 
-/// Finished runs, emptied but with their buffers. They refer to no engine.
-struct Spares(Cell<Option<Box<Run>>>);
+struct Keeper;
 
-impl Drop for Spares {
-    /// One by one, as dropping the head of the list would recurse through it.
+impl Drop for Keeper {
     fn drop(&mut self) {
-        let mut next = self.0.take();
-        while let Some(mut run) = next {
-            next = run.next.take();
-        }
+        while pop_spare().is_some() {}
+        ROOM.set(0);
     }
 }
+
+#[inline(always)]
+fn pop_spare() -> Option<Box<Run>> {
+    let mut run = ManuallyDrop::into_inner(SPARES.with(Cell::take))?;
+    SPARES.with(|spares| spares.set(ManuallyDrop::new(run.next.take())));
+    ROOM.with(|room| room.set(room.get() + 1));
+    Some(run)
+}
+
+#[inline(always)]
+fn push_spare(mut run: Box<Run>) {
+    let Some(room) = ROOM.with(Cell::get).checked_sub(1) else { return drop_spare(run) };
+    ROOM.with(|left| left.set(room));
+    link(&mut run.next, ManuallyDrop::into_inner(SPARES.with(Cell::take)));
+    SPARES.with(|spares| spares.set(ManuallyDrop::new(Some(run))));
+}
+
+#[cold]
+#[allow(clippy::boxed_local, reason = "freeing the box is the point")]
+fn drop_spare(_: Box<Run>) {}
 
 /// Fills a slot that is known to be empty, without the code to drop what it held.
 #[inline(always)]
@@ -39,12 +64,13 @@ pub(super) fn link(slot: &mut Option<Box<Run>>, run: Option<Box<Run>>) {
 impl Run {
     #[inline(always)]
     pub(super) fn spare() -> Box<Self> {
-        let pop = |spares: &Spares| {
-            let mut run = spares.0.take()?;
-            spares.0.set(run.next.take());
-            Some(run)
-        };
-        SPARES.try_with(pop).ok().flatten().unwrap_or_default()
+        pop_spare().unwrap_or_else(Self::first_spare)
+    }
+
+    #[cold]
+    fn first_spare() -> Box<Self> {
+        let _ = KEEPER.try_with(|_| ());
+        Box::default()
     }
 
     /// Empties a run that has ended or been handed back, and keeps it for another call.
@@ -57,18 +83,7 @@ impl Run {
         if self.call.phase != Phase::Running || self.call.joined {
             self.clear_the_rest();
         }
-        let _ = SPARES.try_with(
-            #[inline(always)]
-            |spares| {
-                let mut head = spares.0.take();
-                self.spares = head.as_ref().map_or(0, |head| head.spares) + 1;
-                if self.spares <= MAX_SPARE_RUNS {
-                    link(&mut self.next, head.take());
-                    link(&mut head, Some(self));
-                }
-                spares.0.set(head);
-            },
-        );
+        push_spare(self);
     }
 
     #[inline]

@@ -94,8 +94,6 @@ pub(super) struct Run {
     pub(super) call: Facts,
     /// The next in whichever list of its thread it is in: the calls around it, or the spare runs.
     pub(super) next: Option<Box<Run>>,
-    /// While it is spare, the length of the list from here on.
-    pub(super) spares: u32,
 }
 
 /// The part of a run that is reset for each call.
@@ -140,23 +138,23 @@ impl Run {
 
     /// Starts a call that has passed its last check.
     #[inline(always)]
-    pub(super) fn admit(&mut self, now: Nanos) {
+    pub(super) fn admit(&mut self, at_home: bool, now: Nanos) {
         self.call.started = now;
-        self.start(now);
+        self.start(at_home, now);
     }
 
     /// Lets a paused call go on, with the pause left out of its response time.
     pub(super) fn unpause(&mut self, now: Nanos) {
         if let Phase::Paused(since) = self.call.phase {
             self.call.started = self.call.started.saturating_add(now.saturating_sub(since));
-            self.start(now);
+            self.start(self.at_home(), now);
         }
     }
 
     #[inline(always)]
-    fn start(&mut self, now: Nanos) {
+    fn start(&mut self, at_home: bool, now: Nanos) {
         self.call.phase = Phase::Running;
-        let (at_home, mut is_followed) = (self.at_home(), self.call.is_followed);
+        let mut is_followed = self.call.is_followed;
         each(
             &self.stages,
             #[inline(always)]
