@@ -1,12 +1,12 @@
 //! A refusal.
 
 use std::fmt;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::lane::Lane;
 use crate::check::Check;
-use crate::clock::Nanos;
 use crate::{Rule, RuleKind};
 
 /// Why a call was refused. The call has spent nothing.
@@ -16,8 +16,9 @@ pub struct Blocked {
     /// The call's own resource, if an API group refused it.
     pub(super) route: Option<Arc<Lane>>,
     pub(super) check: u32,
-    pub(super) retry_after: Option<Nanos>,
-    pub(super) limit: Option<u64>,
+    /// In nanoseconds.
+    pub(super) retry_after: Option<NonZeroU64>,
+    pub(super) limit: Option<NonZeroU64>,
 }
 
 impl Blocked {
@@ -51,12 +52,12 @@ impl Blocked {
     ///
     /// `None` when nobody can know, as for a limit on concurrency, or when it never would.
     pub fn retry_after(&self) -> Option<Duration> {
-        self.retry_after.map(Duration::from_nanos)
+        self.retry_after.map(|nanos| Duration::from_nanos(nanos.get()))
     }
 
     /// The quota that was used up, if a local window or token bucket refused the call.
     pub fn quota(&self) -> Option<Quota> {
-        Some(Quota { limit: self.limit?, remaining: 0, reset: self.retry_after()? })
+        Some(Quota { limit: self.limit?.get(), remaining: 0, reset: self.retry_after()? })
     }
 }
 

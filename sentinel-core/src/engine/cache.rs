@@ -1,6 +1,7 @@
 //! What one thread remembers of one engine, so that a call shares no lock and no reference count.
 
 use std::hash::{BuildHasher, Hasher};
+use std::num::NonZeroU16;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -21,7 +22,7 @@ const FIRST_PURGE: usize = 1024;
 
 /// A number for a fixed name and direction in one engine, which finds its lane without hashing.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Bound(pub(super) Option<u16>);
+pub struct Bound(pub(super) Option<NonZeroU16>);
 
 #[derive(Debug)]
 struct Cached {
@@ -90,7 +91,7 @@ impl Lanes {
             _ if !is_anonymous => self.find(resource, CallerName::of(call, role)),
             Some(at) => self
                 .bound
-                .get(usize::from(at))
+                .get(usize::from(at.get()))
                 .and_then(Option::as_ref)
                 .filter(|lane| !lane.resource.retired.load(Relaxed))
                 .cloned(),
@@ -115,7 +116,7 @@ impl Lanes {
         // A name in the overflow is not bound, as there may be room for it later.
         if let Some(at) = bound
             .0
-            .map(usize::from)
+            .map(|at| usize::from(at.get()))
             .filter(|_| caller.is_anonymous() && *lane.resource.name == *resource)
         {
             self.bound.resize(self.bound.len().max(at + 1), None);

@@ -1,5 +1,6 @@
 //! Takes a call through its checks, until it is admitted, must wait or is refused.
 
+use std::num::NonZeroU64;
 use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
@@ -46,25 +47,47 @@ pub(super) struct Stop;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Refusal {
     id: CheckId,
-    retry_after: Option<Nanos>,
-    limit: Option<u64>,
+    retry_after: Option<NonZeroU64>,
+    limit: Option<NonZeroU64>,
 }
 
 impl Run {
     /// Runs the checks of a new call.
     #[inline(always)]
     pub(super) fn check_all(&mut self, input: &Input<'_>, now: Nanos) -> Result<(), Stop> {
-        let mut is_plain = self.call.weight == 1 && !self.call.prioritized;
-        let mut next = CheckId { stage: 0, check: 0 };
-        while let Some((id, refused)) = self.check_plain_from(next, input, is_plain, now) {
+        match self.check_plain_from(CheckId { stage: 0, check: 0 }, input, self.is_plain(), now) {
+            None => Ok(()),
+            Some((id, refused)) => self.check_the_rest(id, refused, input, now),
+        }
+    }
+
+    /// Goes on from the first check that was not plain, or that `refused`.
+    #[inline(never)]
+    fn check_the_rest(
+        &mut self,
+        id: CheckId,
+        refused: Option<Refused>,
+        input: &Input<'_>,
+        now: Nanos,
+    ) -> Result<(), Stop> {
+        let mut stopped_at = Some((id, refused));
+        while let Some((id, refused)) = stopped_at {
             match refused {
-                Some(refused) => self.refuse_plain(id, refused, now)?,
+                Some(refused) => {
+                    self.refuse(id, refused, id.find(&self.stages).1.plain_quota_limit(), now)?
+                }
                 None => self.check_any(id, input, now)?,
             }
-            is_plain &= self.wait.is_none();
-            next = CheckId { check: id.check + 1, ..id };
+            let is_plain = self.is_plain() && self.wait.is_none();
+            stopped_at =
+                self.check_plain_from(CheckId { check: id.check + 1, ..id }, input, is_plain, now);
         }
         if self.agenda.is_empty() { Ok(()) } else { self.begin_agenda(now) }
+    }
+
+    #[inline(always)]
+    fn is_plain(&self) -> bool {
+        self.call.weight == 1 && !self.call.prioritized
     }
 
     /// Passes plain checks, up to one that refuses or is not plain.
@@ -91,11 +114,6 @@ impl Run {
             id = CheckId { stage: id.stage + 1, check: 0 };
         }
         None
-    }
-
-    #[inline(never)]
-    fn refuse_plain(&mut self, id: CheckId, refused: Refused, now: Nanos) -> Result<(), Stop> {
-        self.refuse(id, refused, id.find(&self.stages).1.plain_quota_limit(), now)
     }
 
     /// Runs one check, or puts it on the agenda if it comes after a wait or is the fleet's.
@@ -327,7 +345,9 @@ impl Run {
         if LevelFilter::current() >= LevelFilter::DEBUG {
             log_refusal(&lane.resource.name, check.kind);
         }
-        let retry_after = refused.retry_at.map(|at| at.saturating_sub(now));
+        let retry_after =
+            refused.retry_at.and_then(|at| NonZeroU64::new(at.saturating_sub(now).max(1)));
+        let limit = limit.and_then(NonZeroU64::new);
         self.refusal = Some(Refusal { id, retry_after, limit });
         Err(Stop)
     }

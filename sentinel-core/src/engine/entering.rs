@@ -13,6 +13,15 @@ use crate::clock::Nanos;
 use crate::request::Request;
 use crate::sync::thread_token;
 
+impl Run {
+    #[inline(always)]
+    fn of(call: &Call<'_>) -> Box<Self> {
+        let (mut run, Call { weight, prioritized, inbound, .. }) = (Self::spare(), *call);
+        run.call = Facts { weight, prioritized, inbound, home: thread_token(), ..Facts::default() };
+        run
+    }
+}
+
 /// Like [`Sentinel::enter`], but checks only `kinds` of rule at the call's own resource. With
 /// gateway rules among them, an inbound `request` first enters its API groups.
 #[inline]
@@ -33,13 +42,11 @@ pub fn enter_bound(
     kinds: Kinds,
     bound: Bound,
 ) -> Decision {
-    let (engine, input) = (&*sentinel.0, Input { call, request });
-    let (mut run, now) = (Run::spare(), engine.services.clock.now());
-    let (weight, prioritized, inbound) = (call.weight, call.prioritized, call.inbound);
-    run.call = Facts { weight, prioritized, inbound, home: thread_token(), ..Facts::default() };
     if call.entrance.is_some() || scope::with_innermost(|_| ()).is_some() {
-        return enter_nested(engine, run, input, (kinds, bound), now);
+        return enter_nested(&sentinel.0, call, request, (kinds, bound));
     }
+    let (engine, input) = (&*sentinel.0, Input { call, request });
+    let (now, mut run) = (engine.services.clock.now(), Run::of(call));
     engine.open_stages(&mut run.stages, &input, (kinds, bound), now);
     // Held meanwhile, so that an extractor that panics loses no place.
     let mut held = Held::new(run);
@@ -52,20 +59,20 @@ pub fn enter_bound(
 #[inline(never)]
 fn enter_nested(
     engine: &Engine,
-    mut run: Box<Run>,
-    input: Input<'_>,
+    call: &Call<'_>,
+    request: Option<&dyn Request>,
     (kinds, bound): (Kinds, Bound),
-    now: Nanos,
 ) -> Decision {
+    let (now, mut run) = (engine.services.clock.now(), Run::of(call));
     let mut entrance = std::mem::take(&mut run.entrance);
-    match input.call.entrance {
+    match call.entrance {
         Some(given) => entrance.push_str(given),
-        None if input.call.inbound => {}
+        None if call.inbound => {}
         None => drop(scope::with_innermost(|outer| {
             entrance.extend(outer.entrance_within(&engine.services))
         })),
     }
-    let input = Input { call: &input.call.entrance(&entrance), ..input };
+    let input = Input { call: &call.entrance(&entrance), request };
     engine.open_stages(&mut run.stages, &input, (kinds, bound), now);
     scope::with_innermost(|outer| run.join(outer));
     let mut held = Held::new(run);

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::fmt;
+use std::num::NonZeroU16;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
@@ -159,7 +160,10 @@ pub fn bind(sentinel: &Sentinel, call: &Call<'_>) -> Bound {
     const MAX_BOUND: u16 = 1024;
 
     let (mut bound, name) = (sentinel.0.bound.lock(), (call.resource.to_owned(), call.inbound));
-    let next = u16::try_from(bound.len()).ok().filter(|next| *next < MAX_BOUND);
+    let next = u16::try_from(bound.len() + 1)
+        .ok()
+        .filter(|next| *next <= MAX_BOUND)
+        .and_then(NonZeroU16::new);
     Bound(bound.get(&name).copied().or_else(|| next.map(|next| *bound.entry(name).or_insert(next))))
 }
 
@@ -188,7 +192,7 @@ pub(super) struct Engine {
     threads: ThreadLocal<Padded<RefCell<ThreadState>>>,
     thread_slots: AtomicUsize,
     /// The names that have a [`Bound`], with whether they are inbound.
-    bound: Mutex<HashMap<(String, bool), u16>>,
+    bound: Mutex<HashMap<(String, bool), NonZeroU16>>,
     pub(super) registry: Registry,
     pub(super) loader: Mutex<Loader>,
 }

@@ -92,7 +92,11 @@ pub fn rows() -> Vec<Row> {
         Row::of_service("the same three as stacked single layers", Same, stack.service(Trivial)),
         one_layer("`SentinelLayer`, no rule", Same, &engine(flow_rules(0))),
         one_layer("`SentinelLayer`, refused", Refused, &used_up()),
-        Row::of_service(FLOW, Same, FlowLayer::new(&three_rules()).resource(PATH).layer(Trivial)),
+        Row::of_service(
+            FLOW,
+            Same,
+            FlowLayer::new(&engine(flow_rules(1000))).resource(PATH).layer(Trivial),
+        ),
         Row::of_service(
             "`IsolationLayer`",
             Same,
