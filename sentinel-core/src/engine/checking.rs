@@ -7,7 +7,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::blocked::Blocked;
 use super::held::Held;
-use super::run::{CheckId, Run};
+use super::run::{CheckId, Run, Stage};
 use super::{Decision, Entry, Ticket};
 use crate::check::{Demand, Input, Passed, Refused, Subject, Taken};
 use crate::clock::{Nanos, nanos};
@@ -44,10 +44,12 @@ pub(super) enum Reason {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stop;
 
-#[derive(Clone, Copy, Debug)]
+/// `id` keeps the other two apart: read back as one wide load, they would stall the processor.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
 pub(super) struct Refusal {
-    id: CheckId,
     retry_after: Option<NonZeroU64>,
+    id: CheckId,
     limit: Option<NonZeroU64>,
 }
 
@@ -166,11 +168,8 @@ impl Run {
         at_home: bool,
         now: Nanos,
     ) -> Decision {
-        if checked.is_err()
-            && let Some(blocked) = self.blocked(now)
-        {
-            self.recycle();
-            return Decision::Blocked(blocked);
+        if checked.is_err() {
+            return self.into_blocked(now);
         }
         if self.wait.is_some() {
             return Decision::Wait(Ticket(Held::new(self)));
@@ -180,9 +179,9 @@ impl Run {
     }
 
     /// Hands back what a refused call took, and moves its lanes to the refusal.
-    #[inline(always)]
-    fn blocked(&mut self, now: Nanos) -> Option<Blocked> {
-        let Refusal { id, retry_after, limit } = self.refusal.take()?;
+    #[inline(never)]
+    fn into_blocked(mut self: Box<Self>, now: Nanos) -> Decision {
+        let Refusal { id, retry_after, limit } = self.refusal;
         if !self.holds.is_empty() {
             self.hand_back(now);
         }
@@ -191,7 +190,9 @@ impl Run {
             route = self.stages.pop().map(|stage| stage.lane);
             self.stages.truncate(id.stage as usize + 1);
         }
-        Some(Blocked { lane: self.stages.pop()?.lane, route, check: id.check, retry_after, limit })
+        let Stage { lane, .. } = self.stages.swap_remove(id.stage as usize);
+        self.recycle();
+        Decision::Blocked(Blocked { lane, route, check: id.check, retry_after, limit })
     }
 
     fn check_step(&mut self, step: &Step, now: Nanos, instances: u32) -> Result<(), Stop> {
@@ -348,7 +349,7 @@ impl Run {
         let retry_after =
             refused.retry_at.and_then(|at| NonZeroU64::new(at.saturating_sub(now).max(1)));
         let limit = limit.and_then(NonZeroU64::new);
-        self.refusal = Some(Refusal { id, retry_after, limit });
+        self.refusal = Refusal { id, retry_after, limit };
         Err(Stop)
     }
 }

@@ -86,7 +86,7 @@ impl Run {
         push_spare(self);
     }
 
-    #[inline]
+    #[inline(always)]
     fn clear_the_rest(&mut self) {
         self.counted_as = None;
         if !self.grants.is_empty() || !self.agenda.is_empty() || self.wait.is_some() {

@@ -52,7 +52,7 @@ fn each(stages: &[Stage], mut work: impl FnMut(&Stage)) {
 }
 
 /// A check, by its stage and its position in that stage's plan.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct CheckId {
     pub(super) stage: u32,
     pub(super) check: u32,
@@ -90,7 +90,8 @@ pub(super) struct Run {
     pub(super) entrance: String,
     /// The counters of the outer layer that counts the call, if it knows another origin or entrance.
     pub(super) counted_as: Option<Arc<Caller>>,
-    pub(super) refusal: Option<Refusal>,
+    /// Why its checking stopped, if it did.
+    pub(super) refusal: Refusal,
     pub(super) call: Facts,
     /// The next in whichever list of its thread it is in: the calls around it, or the spare runs.
     pub(super) next: Option<Box<Run>>,
@@ -128,7 +129,7 @@ impl Run {
     }
 
     /// Counts a refusal beside the admissions of the same caller.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_refusal(&self, stage: &Stage, counter: Counter) {
         match self.counted_as.as_ref().filter(|_| !stage.counts) {
             Some(caller) => caller.any_thread.add(counter, 1),
