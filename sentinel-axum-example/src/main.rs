@@ -17,6 +17,7 @@ use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use clap::Parser;
 use sentinel_console::Console;
+use sentinel_redis::Redis;
 use sentinel_tower::{Blocked, Extractor, PerRouteHandler, Sentinel, SentinelLayer};
 use tokio::net::TcpListener;
 
@@ -37,10 +38,15 @@ async fn main() -> ExitCode {
 async fn serve(options: Options) -> Result<(), Box<dyn Error>> {
     let sentinel = Sentinel::default();
     let (token, sign_in) = console::token()?;
-    let console = Console::builder(&sentinel, token);
+    let mut console = Console::builder(&sentinel, token);
+    if let Some(url) = &options.redis {
+        let redis = Redis::new(url, env!("CARGO_PKG_NAME"))?;
+        redis.share_limits(&sentinel)?;
+        console = console.store(redis.watch_rules(&sentinel)?);
+    }
     let console = match &options.rules {
         Some(path) => console.store(sentinel_config::watch_file(&sentinel, path)?.store()),
-        None => console.memory_store(rules::built_in()),
+        None => console.memory_store(rules::built_in(options.redis.is_some())),
     };
 
     let protection = SentinelLayer::new(&sentinel)

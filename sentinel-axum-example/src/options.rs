@@ -18,6 +18,10 @@ pub(crate) struct Options {
     #[arg(long, value_name = "FILE")]
     pub(crate) rules: Option<PathBuf>,
 
+    /// Share limits with other instances through this Redis, and keep the console's new rules there
+    #[arg(long, value_name = "URL")]
+    pub(crate) redis: Option<String>,
+
     /// Serve the console alone on this address, and not at /sentinel/
     #[arg(long, value_name = "ADDR")]
     pub(crate) console: Option<SocketAddr>,

@@ -4,14 +4,15 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use sentinel_tower::{
-    ApiGroup, AuthorityRule, DegradeRule, FlowRule, GatewayKey, GatewayRule, GatewayTarget,
-    HotspotRule, IsolationRule, PathPattern, Rules, SystemRule, Threshold,
+    ApiGroup, AuthorityRule, Cluster, DegradeRule, FlowRule, GatewayKey, GatewayRule,
+    GatewayTarget, HotspotRule, IsolationRule, PathPattern, Rules, SystemRule, Threshold,
 };
 
-pub(crate) fn built_in() -> Rules {
+pub(crate) fn built_in(has_redis: bool) -> Rules {
+    let hello = FlowRule::per_second("/hello", 10);
     let seconds = Duration::from_secs;
     Rules::new()
-        .with(FlowRule::per_second("/hello", 10))
+        .with(if has_redis { hello.cluster(Cluster::new()) } else { hello })
         .with(FlowRule::per_second("/search", 5).queue(seconds(1)))
         .with(IsolationRule::new("/slow", 2))
         .with(IsolationRule::new("/stream", 1))

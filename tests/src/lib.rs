@@ -13,6 +13,8 @@ pub use client::{Reply, call, get, open, request, send, serve};
 pub use process::Process;
 use sentinel_tower::{Counts, ManualClock, Rules, Sentinel, TokioClock};
 
+include!(concat!(env!("OUT_DIR"), "/pages.rs"));
+
 /// Rules from YAML.
 pub fn rules(yaml: &str) -> Rules {
     sentinel_config::read(yaml.as_bytes()).expect("valid rules").into_rules()

@@ -5,6 +5,7 @@ mod authority;
 mod degrade;
 mod flow;
 mod flow_state;
+mod following;
 mod gateway;
 mod keyed;
 mod plain;
@@ -12,6 +13,7 @@ mod select;
 mod shared;
 mod state;
 mod system;
+mod terms;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -22,6 +24,8 @@ pub(crate) use flow::{FlowCheck, FlowTaken};
 pub(crate) use select::{Input, Subject};
 pub(crate) use shared::shared_rule;
 pub(crate) use state::States;
+use terms::share;
+pub(crate) use terms::{Allowance, Demand, Ending, Outcome, Passed, Refused, Taken};
 
 use self::degrade::DegradeCheck;
 use self::keyed::KeyedCheck;
@@ -32,97 +36,8 @@ use self::system::LoadCheck;
 use crate::clock::Nanos;
 use crate::fleet::{Method, SharedRule};
 use crate::machine::Gauges;
-use crate::meter::breaker::{Breaker, Listener, ProbeId};
-use crate::meter::table::Pin;
-use crate::meter::window::Tag;
+use crate::meter::breaker::{Breaker, Listener};
 use crate::{Mode, Rule, RuleKind};
-
-/// What a call asks of a rule.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Demand {
-    pub(crate) now: Nanos,
-    pub(crate) weight: u32,
-    pub(crate) prioritized: bool,
-    /// The limit is divided among this many instances: more than 1 only while a fleet is cut off.
-    pub(crate) instances: u32,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Passed {
-    pub(crate) taken: Taken,
-    /// The call goes on at this time. Any time not in the future means at once.
-    pub(crate) due: Nanos,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Refused {
-    pub(crate) retry_at: Option<Nanos>,
-}
-
-/// The receipt for what a rule gave a call.
-#[derive(Clone, Copy, Debug)]
-#[repr(u8)]
-pub(crate) enum Taken {
-    Nothing,
-    /// The two commonest kinds of `Flow`, which are quicker to write and to tell apart.
-    Counted(Tag),
-    Place,
-    Flow(FlowTaken),
-    Value(Pin),
-    Breaker(Option<ProbeId>),
-    Load,
-}
-
-impl Taken {
-    /// Whether nothing is left to do with it when the call has run.
-    #[inline(always)]
-    pub(crate) fn is_spent(&self) -> bool {
-        matches!(self, Self::Counted(_))
-    }
-
-    /// Whether its check must hear when the call starts to run.
-    #[inline]
-    pub(crate) fn follows_the_call(&self) -> bool {
-        matches!(self, Self::Breaker(Some(_)) | Self::Load)
-    }
-
-    fn as_flow(&self) -> Option<FlowTaken> {
-        match *self {
-            Self::Counted(tag) => Some(FlowTaken { counted: Some(tag), ..Default::default() }),
-            Self::Place => Some(FlowTaken { place: true, ..Default::default() }),
-            Self::Flow(taken) => Some(taken),
-            _ => None,
-        }
-    }
-
-    fn at_once(self) -> Passed {
-        Passed { taken: self, due: 0 }
-    }
-}
-
-/// How a call ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
-    Succeeded,
-    Failed,
-    Cancelled,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Ending {
-    pub(crate) outcome: Outcome,
-    pub(crate) now: Nanos,
-    pub(crate) response_time: Nanos,
-    pub(crate) weight: u32,
-}
-
-/// What is left of a rate rule's limit.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Allowance {
-    pub(crate) limit: u64,
-    pub(crate) remaining: u64,
-    pub(crate) renews_at: Nanos,
-}
 
 #[derive(Debug)]
 #[repr(u8)]
@@ -275,105 +190,6 @@ impl Check {
         }
     }
 
-    /// The wait that this rule imposed is over.
-    pub(crate) fn wake(&self, taken: &mut Taken, now: Nanos, weight: u32) {
-        if let (Meter::Flow(check), Taken::Flow(taken)) = (&self.meter, taken) {
-            check.wake(taken, now, weight);
-        }
-    }
-
-    /// The call has passed every rule, and runs from now.
-    #[inline]
-    pub(crate) fn start(&self, taken: &Taken, now: Nanos) {
-        match (taken, &self.meter) {
-            (Taken::Breaker(Some(probe)), Meter::Degrade(check)) => {
-                check.breaker.probe_started(*probe, now)
-            }
-            (Taken::Load, Meter::Load(check)) => check.running().add(),
-            _ => {}
-        }
-    }
-
-    /// Undoes [`start`](Self::start): the call has ended, or waits again.
-    #[inline]
-    pub(crate) fn stop(&self, taken: &Taken) {
-        if let (Taken::Load, Meter::Load(check)) = (taken, &self.meter) {
-            check.running().free();
-        }
-    }
-
-    /// A good response head has come, and the body is yet to end.
-    pub(crate) fn respond(&self, taken: &mut Taken, head: Ending, listener: Listener<'_>) {
-        if let (Meter::Degrade(check), Taken::Breaker(Some(probe))) = (&self.meter, *taken) {
-            *taken = check.respond(probe, head, listener);
-        }
-    }
-
-    /// Counts how the call ended.
-    #[inline]
-    pub(crate) fn judge(&self, taken: &Taken, ending: Ending, listener: Listener<'_>) {
-        match (taken, &self.meter) {
-            (Taken::Breaker(probe), Meter::Degrade(check)) => check.judge(*probe, ending, listener),
-            (Taken::Load, Meter::Load(check)) => check.judge(ending),
-            _ => {}
-        }
-    }
-
-    /// Frees the places of a call that ran and, unless it was `judged` already, counts how it ended.
-    #[inline(always)]
-    pub(crate) fn end(&self, taken: &Taken, ending: &Ending, judged: bool, listener: Listener<'_>) {
-        match (&self.plain, &self.meter) {
-            (Plain::Window { .. }, _) => {}
-            (Plain::Places { places, .. }, _) => places.free(),
-            (Plain::Breaker(breaker), Meter::Degrade(check))
-                if !judged && matches!(taken, Taken::Breaker(None)) && check.is_good(ending) =>
-            {
-                breaker.record_good(ending.now, listener);
-            }
-            (_, Meter::Keyed(check)) => {
-                if let Taken::Value(pin) = taken {
-                    check.release(*pin, 0);
-                }
-            }
-            _ => self.end_any(taken, ending, judged, listener),
-        }
-    }
-
-    #[inline(never)]
-    fn end_any(&self, taken: &Taken, ending: &Ending, judged: bool, listener: Listener<'_>) {
-        match (taken, &self.meter) {
-            (Taken::Flow(taken), Meter::Flow(check)) => check.release(taken),
-            _ if judged => self.stop(taken),
-            _ => {
-                self.stop(taken);
-                self.judge(taken, *ending, listener);
-            }
-        }
-    }
-
-    /// Takes back everything from a call that did not run.
-    pub(crate) fn hand_back(&self, taken: &Taken, now: Nanos, weight: u32, listener: Listener<'_>) {
-        match (taken, &self.meter) {
-            (_, Meter::Flow(check)) => {
-                check.hand_back(&taken.as_flow().unwrap_or_default(), weight)
-            }
-            (Taken::Value(pin), Meter::Keyed(check)) => check.release(*pin, weight),
-            (Taken::Breaker(Some(probe)), Meter::Degrade(check)) => {
-                check.breaker.withdraw(*probe, now, listener)
-            }
-            _ => {}
-        }
-    }
-
-    /// What is left of the limit that gave `taken`, if it is a rate.
-    pub(crate) fn allowance(&self, taken: &Taken, now: Nanos) -> Option<Allowance> {
-        match (taken, &self.meter) {
-            (_, Meter::Flow(check)) => check.allowance(&taken.as_flow()?, now),
-            (Taken::Value(pin), Meter::Keyed(check)) => check.allowance(*pin),
-            _ => None,
-        }
-    }
-
     /// The limit that holds for `subject`, if it is a rate. A system rule's is the server's own affair.
     #[inline]
     pub(crate) fn quota_limit(&self, subject: &Subject) -> Option<u64> {
@@ -408,10 +224,4 @@ impl Check {
             _ => true,
         }
     }
-}
-
-/// One instance's part of a limit. Each keeps at least one call, or a large fleet would admit none.
-#[inline]
-fn share(limit: f64, instances: u32) -> f64 {
-    if instances > 1 { (limit / f64::from(instances)).max(limit.min(1.0)) } else { limit }
 }

@@ -1,44 +1,18 @@
 //! Takes a call through its checks, until it is admitted, must wait or is refused.
 
 use std::num::NonZeroU64;
-use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
 
+use super::agenda::{Reason, Step, Wait};
 use super::blocked::Blocked;
 use super::held::Held;
 use super::run::{CheckId, Run, Stage};
 use super::{Decision, Entry, Ticket};
+use crate::RuleKind;
 use crate::check::{Demand, Input, Passed, Refused, Subject, Taken};
-use crate::clock::{Nanos, nanos};
-use crate::fleet::{Answer, Awaited, Question, Reply};
+use crate::clock::Nanos;
 use crate::stats::Counter;
-use crate::{OnFailure, RuleKind, Scope};
-
-/// A check that applies to the call, with all that it needs to run later without the request.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Step {
-    id: CheckId,
-    subject: Subject,
-    /// Whether the fleet decides it.
-    is_shared: bool,
-}
-
-#[derive(Debug)]
-pub(super) struct Wait {
-    /// The call's turn, or the end of its patience.
-    pub(super) until: Nanos,
-    pub(super) reason: Reason,
-}
-
-#[derive(Debug)]
-pub(super) enum Reason {
-    /// A turn that the last of the holds stands for.
-    Queue,
-    /// A turn that the fleet gave.
-    SharedQueue,
-    Answer(Awaited, Step),
-}
 
 /// Ends the checking of a refused call. The run says why.
 #[derive(Clone, Copy, Debug)]
@@ -134,32 +108,6 @@ impl Run {
         self.check_locally(id, &subject, now, 1)
     }
 
-    /// Local rules go before the fleet's, to spare a round trip for a call that they refuse.
-    #[cold]
-    fn begin_agenda(&mut self, now: Nanos) -> Result<(), Stop> {
-        self.agenda.make_contiguous().sort_by_key(|step| step.is_shared);
-        self.work_off_agenda(now)
-    }
-
-    /// Goes on after a wait, if that is over.
-    pub(super) fn resume(&mut self, now: Nanos) -> Result<(), Stop> {
-        self.wake(now)?;
-        self.work_off_agenda(now)
-    }
-
-    fn work_off_agenda(&mut self, now: Nanos) -> Result<(), Stop> {
-        while self.wait.is_none()
-            && let Some(step) = self.agenda.pop_front()
-        {
-            if step.is_shared {
-                self.ask_fleet(&step, now)
-            } else {
-                self.check_step(&step, now, 1)
-            }?;
-        }
-        Ok(())
-    }
-
     /// What the call has come to, once its checks have gone as far as they can.
     #[inline(always)]
     pub(super) fn decide(
@@ -195,12 +143,8 @@ impl Run {
         Decision::Blocked(Blocked { lane, route, check: id.check, retry_after, limit })
     }
 
-    fn check_step(&mut self, step: &Step, now: Nanos, instances: u32) -> Result<(), Stop> {
-        self.check_locally(step.id, &step.subject, now, instances)
-    }
-
     #[inline(always)]
-    fn check_locally(
+    pub(super) fn check_locally(
         &mut self,
         id: CheckId,
         subject: &Subject,
@@ -225,97 +169,6 @@ impl Run {
         Ok(())
     }
 
-    #[cold]
-    fn queue(&mut self, id: CheckId, wait: Wait, now: Nanos) {
-        if self.observes(id) {
-            self.take_turn(&wait.reason, now);
-        } else {
-            self.wait = Some(wait);
-        }
-    }
-
-    fn take_turn(&mut self, reason: &Reason, now: Nanos) {
-        if let (Reason::Queue, Some((id, taken))) = (reason, self.holds.last_mut()) {
-            id.find(&self.stages).1.wake(taken, now, self.call.weight);
-        }
-    }
-
-    fn wake(&mut self, now: Nanos) -> Result<(), Stop> {
-        let Some(wait) = self.wait.take() else { return Ok(()) };
-        let is_over = now >= wait.until;
-        if let Reason::Answer(awaited, step) = &wait.reason
-            && let Some(answer) = awaited.take().or(is_over.then_some(Answer::Unavailable))
-        {
-            return self.follow_answer(step, answer, now);
-        }
-        if is_over {
-            self.take_turn(&wait.reason, now);
-        } else {
-            self.wait = Some(wait);
-        }
-        Ok(())
-    }
-
-    fn ask_fleet(&mut self, step: &Step, now: Nanos) -> Result<(), Stop> {
-        let ((lane, check), weight) = (step.id.find(&self.stages), self.call.weight);
-        let (Some(rule), Some(fleet), Some(method)) =
-            (&check.shared, lane.services.fleet.get(), check.method(&step.subject, weight))
-        else {
-            return self.check_step(step, now, 1);
-        };
-        let key = step.subject.key().map(|key| key.to_bytes());
-        let key = key.as_ref();
-        match fleet.ask(&Question { rule, resource: &lane.resource.name, key, weight, method }) {
-            Reply::Now(answer) => return self.follow_answer(step, answer, now),
-            Reply::Later(awaited) if self.observes(step.id) => {
-                let (lineage, caller, slot) =
-                    (check.active.lineage.clone(), lane.caller.clone(), lane.slot);
-                self.grants.push(awaited.observe(move || {
-                    lineage.would_refuse.add_one(slot);
-                    caller.any_thread.add(Counter::WouldBlock, 1);
-                }));
-            }
-            Reply::Later(awaited) => {
-                let until = now.saturating_add(nanos(rule.timeout));
-                self.wait = Some(Wait { until, reason: Reason::Answer(awaited, *step) });
-            }
-        }
-        Ok(())
-    }
-
-    fn follow_answer(&mut self, step: &Step, answer: Answer, now: Nanos) -> Result<(), Stop> {
-        let after = |span: Duration| now.saturating_add(nanos(span));
-        match answer {
-            Answer::Granted { wait, grant } => {
-                self.grants.extend(grant);
-                if !wait.is_zero() {
-                    self.queue(
-                        step.id,
-                        Wait { until: after(wait), reason: Reason::SharedQueue },
-                        now,
-                    );
-                }
-                Ok(())
-            }
-            Answer::Refused { retry_after } => {
-                self.refuse(step.id, Refused { retry_at: retry_after.map(after) }, None, now)
-            }
-            Answer::Unavailable => self.fall_back(step, now),
-        }
-    }
-
-    fn fall_back(&mut self, step: &Step, now: Nanos) -> Result<(), Stop> {
-        let (lane, check) = step.id.find(&self.stages);
-        lane.services.fallbacks.add_one(lane.slot);
-        let instances = lane.services.fleet.get().map_or(1, |fleet| fleet.instances().max(1));
-        match check.shared.as_ref().map(|rule| (rule.on_failure, rule.scope)) {
-            Some((OnFailure::Allow, _)) => Ok(()),
-            Some((OnFailure::Refuse, _)) => self.refuse(step.id, Refused::default(), None, now),
-            Some((OnFailure::Local, Scope::Total)) => self.check_step(step, now, instances),
-            Some((OnFailure::Local, Scope::PerInstance)) | None => self.check_step(step, now, 1),
-        }
-    }
-
     #[inline(always)]
     pub(super) fn observes(&self, id: CheckId) -> bool {
         let (_, check) = id.find(&self.stages);
@@ -325,7 +178,7 @@ impl Run {
 
     /// Counts a refusal, which stands unless the rule only observes.
     #[inline(always)]
-    fn refuse(
+    pub(super) fn refuse(
         &mut self,
         id: CheckId,
         refused: Refused,

@@ -4,6 +4,8 @@
 //! asks the [`registry`] for the [`resource`] and its [`plan`]. A [`run`] then goes through the
 //! plan's checks, and is wrapped as an [`entry`] or a [`ticket`].
 
+mod agenda;
+mod asking;
 mod blocked;
 mod builder;
 mod cache;

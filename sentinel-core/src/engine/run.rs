@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::checking::{Refusal, Step, Wait};
+use super::agenda::{Step, Wait};
+use super::checking::Refusal;
 use super::lane::Lane;
 use super::plan::Kinds;
 use super::resource::Caller;

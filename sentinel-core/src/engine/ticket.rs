@@ -4,7 +4,7 @@ use std::fmt;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use super::checking::Reason;
+use super::agenda::Reason;
 use super::held::Held;
 use super::{Decision, entering};
 
