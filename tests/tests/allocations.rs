@@ -39,7 +39,7 @@ type Body = axum::body::Body;
 fn routed_requests(count: usize) -> Vec<Request<Body>> {
     let (sender, routed) = std::sync::mpsc::channel();
     let app = axum::Router::new()
-        .route("/items/{id}", any(move |request| ready(sender.send(request).unwrap())));
+        .route("/items/{id}", any(move |request| ready(sender.send(request).map_err(drop))));
     for _ in 0..count {
         let headers = [
             ("x-caller", "ops"),

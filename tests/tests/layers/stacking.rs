@@ -1,8 +1,8 @@
 use std::collections::BTreeMap;
-use std::pin::Pin;
 
 use axum::body::Body;
 use futures_util::FutureExt;
+use futures_util::future::LocalBoxFuture;
 use http::{Request, Response};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -107,7 +107,7 @@ async fn history(
 ) -> Vec<String> {
     let sentinel = tokio_engine(yaml);
     let (service, mut history) = (stack(&sentinel), Vec::new());
-    let mut running: Vec<(u32, Pin<Box<dyn Future<Output = String>>>)> = Vec::new();
+    let mut running: Vec<(u32, LocalBoxFuture<'_, String>)> = Vec::new();
     for tick in 0..300 {
         for (_, target, patience) in requests.iter().filter(|(at, _, _)| *at == tick) {
             let response = service.clone().oneshot(request(target, &[]));
