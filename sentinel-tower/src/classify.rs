@@ -9,16 +9,16 @@ pub(crate) static GRPC_STATUS: HeaderName = HeaderName::from_static("grpc-status
 /// An error from the inner service, a panic and an error in the body always do.
 ///
 /// ```
-/// use http::{HeaderMap, StatusCode};
+/// use http::StatusCode;
 /// use sentinel_tower::{DegradeLayer, Sentinel};
 ///
-/// let layer = DegradeLayer::new(&Sentinel::default()).classifier(|status: StatusCode, _: &HeaderMap| {
+/// let layer = DegradeLayer::new(&Sentinel::default()).classifier_with(|status, _headers| {
 ///     status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS
 /// });
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a classifier",
-    note = "a classifier is a closure like `|status: StatusCode, headers: &HeaderMap| -> bool`, with its argument types written out"
+    note = "a classifier is a closure like `|status: StatusCode, headers: &HeaderMap| -> bool`"
 )]
 pub trait Classifier: Send + Sync + 'static {
     /// Whether the response's head shows a failure.

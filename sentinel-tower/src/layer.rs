@@ -4,16 +4,19 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::HeaderName;
+use bytes::Bytes;
 use http::request::Parts;
+use http::{HeaderMap, HeaderName, Response, StatusCode};
+use http_body::Body;
 use sentinel_core::internal::Kinds;
-use sentinel_core::{RuleKind, Sentinel};
+use sentinel_core::{Blocked, RuleKind, Sentinel};
 
 use crate::read::{self, Naming};
 use crate::refusal::AnyHandler;
 use crate::settings::{Copies, Settings};
 use crate::{
-    BlockHandler, Classifier, ClientIp, Extractor, FallbackService, NoFallback, SentinelService,
+    BlockHandler, BoxError, Classifier, ClientIp, Extractor, FallbackService, NoFallback,
+    SentinelService,
 };
 
 macro_rules! layer {
@@ -139,6 +142,14 @@ macro_rules! layer {
                 self.set(|settings| settings.classifier = Some(Arc::new(classifier)))
             }
 
+            /// Like [`classifier`](Self::classifier), for a closure whose argument types are not written out.
+            pub fn classifier_with(
+                self,
+                head_failed: impl Fn(StatusCode, &HeaderMap) -> bool + Send + Sync + 'static,
+            ) -> Self {
+                self.classifier(head_failed)
+            }
+
             /// Counts a request as failed if it is dropped with no response after this long.
             /// Set it a little below the limit of a timeout layer that is outside this one.
             pub fn fail_if_cancelled_after(self, after: Duration) -> Self {
@@ -156,7 +167,18 @@ macro_rules! layer {
                 self.set(|settings| settings.handler = AnyHandler::new(handler))
             }
 
-            /// Sends refused requests to another service, with the [`Blocked`](crate::Blocked) in
+            /// Like [`block_handler`](Self::block_handler), for a closure whose argument types are not written out.
+            pub fn block_handler_with<B>(
+                self,
+                handler: impl Fn(&Parts, &Blocked) -> Response<B> + Send + Sync + 'static,
+            ) -> Self
+            where
+                B: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+            {
+                self.block_handler(handler)
+            }
+
+            /// Sends refused requests to another service, with the [`Blocked`] in
             /// their extensions. If that returns an error, the block handler's response is sent.
             pub fn fallback<T>(self, service: T) -> $name<FallbackService<T>> {
                 let Self { settings, copies, .. } = self;

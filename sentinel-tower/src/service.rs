@@ -16,6 +16,9 @@ use crate::settings::{Copies, Settings};
 use crate::{Fallback, NoFallback, ResponseBody, refusal};
 
 /// A service behind one of this crate's layers. Its clones share all state.
+///
+/// It is a [`Service`] if the inner one is `Clone` and answers with an `http::Response` whose body is
+/// an [`http_body::Body`]. It is tonic's `NamedService` only with the feature `tonic-014`.
 #[derive(Debug)]
 pub struct SentinelService<S, F = NoFallback> {
     inner: S,

@@ -20,17 +20,17 @@ use crate::{BoxError, DefaultHandler, ResponseBody};
 /// [`DefaultHandler`].
 ///
 /// ```
-/// use axum::http::{StatusCode, request::Parts};
+/// use axum::http::StatusCode;
 /// use axum::response::IntoResponse;
-/// use sentinel_tower::{Blocked, Sentinel, SentinelLayer};
+/// use sentinel_tower::{Sentinel, SentinelLayer};
 ///
-/// let layer = SentinelLayer::new(&Sentinel::default()).block_handler(|_: &Parts, blocked: &Blocked| {
+/// let layer = SentinelLayer::new(&Sentinel::default()).block_handler_with(|_head, blocked| {
 ///     (StatusCode::TOO_MANY_REQUESTS, format!("busy: {}", blocked.kind())).into_response()
 /// });
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a block handler",
-    note = "a block handler looks like `|head: &http::request::Parts, blocked: &Blocked| -> http::Response<B>`, with its argument types written out",
+    note = "a block handler looks like `|head: &http::request::Parts, blocked: &Blocked| -> http::Response<B>`",
     note = "`B` is a body such as `String`; with axum, end with `.into_response()`",
     note = "to answer asynchronously, use `.fallback(service)` instead"
 )]

@@ -3,7 +3,6 @@ use std::sync::{Arc, Mutex};
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
-use http::{HeaderMap, StatusCode};
 use sentinel_tests::{Backend, call, counts, ms, request, tokio_engine};
 use sentinel_tower::{
     BreakerState, DegradeLayer, Event, FlowLayer, NonSuccessClassifier, Sentinel, SentinelService,
@@ -39,9 +38,11 @@ async fn server_errors_open_it_but_client_errors_and_inner_refusals_do_not() {
     ] {
         let sentinel =
             tokio_engine(&format!("{BY_ERRORS}\nflow: [{{ resource: /, limit: {inner_limit} }}]"));
-        let as_500 =
-            |_: &_, _: &_| http::Response::builder().status(500).body(String::new()).unwrap();
-        let inner = FlowLayer::new(&sentinel).block_handler(as_500).layer(Backend::default());
+        let inner = FlowLayer::new(&sentinel)
+            .block_handler_with(|_, _| {
+                http::Response::builder().status(500).body(String::new()).unwrap()
+            })
+            .layer(Backend::default());
         let service = DegradeLayer::new(&sentinel).layer(inner);
         join_all((0..4).map(|_| call(&service, target))).await;
         assert_eq!(state(&sentinel), expected, "{target}");
@@ -50,12 +51,11 @@ async fn server_errors_open_it_but_client_errors_and_inner_refusals_do_not() {
 
 #[tokio::test(start_paused = true)]
 async fn the_classifier_can_be_replaced() {
-    let teapots = |status: StatusCode, _: &HeaderMap| status == StatusCode::IM_A_TEAPOT;
     let sentinel = tokio_engine("{}");
     for (name, layer, failures) in [
         ("default", DegradeLayer::new(&sentinel), 1),
         ("strict", DegradeLayer::new(&sentinel).classifier(NonSuccessClassifier), 4),
-        ("closure", DegradeLayer::new(&sentinel).classifier(teapots), 2),
+        ("closure", DegradeLayer::new(&sentinel).classifier_with(|status, _| status == 418), 2),
     ] {
         let service = layer.resource(name).layer(Backend::default());
         join_all(
