@@ -66,8 +66,9 @@ pub(crate) struct Hints {
 }
 
 fn kinds() -> impl TypedValueParser<Value = Section> {
-    PossibleValuesParser::new(Section::ALL.iter().map(|section| section.as_str()))
-        .try_map(|name| name.parse::<Section>())
+    let all = || Section::ALL.iter().copied();
+    PossibleValuesParser::new(all().map(Section::as_str))
+        .try_map(move |name| all().find(|kind| kind.as_str() == name).ok_or("no such kind"))
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use sentinel_config::Problem;
+use sentinel_config::Error;
 
 #[derive(Debug)]
 pub(crate) enum Failure {
@@ -13,8 +13,8 @@ pub(crate) enum Failure {
     Output(io::Error),
 }
 
-impl From<Problem> for Failure {
-    fn from(problem: Problem) -> Self {
+impl From<Error> for Failure {
+    fn from(problem: Error) -> Self {
         Self::Input(with_option(&problem))
     }
 }
@@ -26,7 +26,7 @@ impl From<io::Error> for Failure {
 }
 
 /// The problem, ending in the option that settles it if there is one.
-pub(crate) fn with_option(problem: &Problem) -> String {
+pub(crate) fn with_option(problem: &Error) -> String {
     if problem.needs_kind() {
         format!("{problem} with --kind")
     } else if problem.needs_resource() {

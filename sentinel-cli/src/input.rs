@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use sentinel_config::internal::Printable;
-use sentinel_config::{Problem, Reader, RuleFile};
+use sentinel_config::{Error, Reader, RuleFile};
 
 use crate::args::Hints;
 use crate::failure::{tell, with_option};
@@ -21,7 +21,7 @@ pub(crate) fn name_of(path: &Path) -> String {
 }
 
 /// Reads a rule file, and tells of its warnings and skipped rules.
-pub(crate) fn read_rules(path: &Path, hints: &Hints) -> Result<RuleFile, Problem> {
+pub(crate) fn read_rules(path: &Path, hints: &Hints) -> Result<RuleFile, Error> {
     let mut reader = Reader::new().name(name_of(path));
     if let Some(kind) = hints.kind {
         reader = reader.kind(kind);

@@ -3,7 +3,7 @@
 //! ```no_run
 //! let sentinel = sentinel_core::Sentinel::default();
 //! sentinel_config::watch_file(&sentinel, "rules.yaml")?;
-//! # Ok::<(), sentinel_config::Problem>(())
+//! # Ok::<(), sentinel_config::Error>(())
 //! ```
 //!
 //! - [`read`], [`read_file`] and [`Reader`] take our format as YAML, JSON or TOML, and the files of
@@ -16,13 +16,13 @@
 
 mod describe;
 mod dialect;
+mod error;
 mod findings;
 #[doc(hidden)]
 pub mod internal;
 mod limits;
 mod live;
 mod native;
-mod problem;
 mod reader;
 mod section;
 mod store;
@@ -32,10 +32,10 @@ mod write;
 
 pub use describe::describe;
 pub use dialect::Dialect;
+pub use error::Error;
 #[cfg(feature = "url")]
 pub use live::{PolledUrl, UrlPoller, poll_url};
 pub use live::{WatchedFile, follow, watch_file};
-pub use problem::Problem;
 pub use reader::{Reader, RuleFile, read, read_file};
 pub use section::Section;
 pub use store::RuleStore;

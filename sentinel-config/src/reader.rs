@@ -9,14 +9,14 @@ use sentinel_core::Rules;
 use crate::dialect::{self, Dialect, Hints};
 use crate::findings::Findings;
 use crate::limits::MAX_BYTES;
-use crate::{Problem, Section, text, tree};
+use crate::{Error, Section, text, tree};
 
 /// Reads a rule file in any syntax and dialect. [`Reader`] has the options.
 ///
 /// # Errors
 ///
 /// Says why the file could not be read or was refused.
-pub fn read_file(path: impl AsRef<Path>) -> Result<RuleFile, Problem> {
+pub fn read_file(path: impl AsRef<Path>) -> Result<RuleFile, Error> {
     Reader::new().read_file(path)
 }
 
@@ -25,13 +25,13 @@ pub fn read_file(path: impl AsRef<Path>) -> Result<RuleFile, Problem> {
 /// ```
 /// let file = sentinel_config::read("flow: [{ resource: /orders, limit: 100 }]")?;
 /// assert_eq!(file.rules().len(), 1);
-/// # Ok::<(), sentinel_config::Problem>(())
+/// # Ok::<(), sentinel_config::Error>(())
 /// ```
 ///
 /// # Errors
 ///
 /// Says why the text was refused.
-pub fn read(bytes: impl AsRef<[u8]>) -> Result<RuleFile, Problem> {
+pub fn read(bytes: impl AsRef<[u8]>) -> Result<RuleFile, Error> {
     Reader::new().read(bytes)
 }
 
@@ -43,7 +43,7 @@ pub fn read(bytes: impl AsRef<[u8]>) -> Result<RuleFile, Problem> {
 /// let java = r#"[{"resource": "orders", "count": 100}]"#;
 /// let file = Reader::new().kind(Section::Gateway).read(java)?;
 /// assert_eq!(file.rules().iter().next().unwrap().section(), "gateway");
-/// # Ok::<(), sentinel_config::Problem>(())
+/// # Ok::<(), sentinel_config::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -89,7 +89,7 @@ impl Reader {
     /// # Errors
     ///
     /// Says why the text was refused.
-    pub fn read(&self, bytes: impl AsRef<[u8]>) -> Result<RuleFile, Problem> {
+    pub fn read(&self, bytes: impl AsRef<[u8]>) -> Result<RuleFile, Error> {
         self.read_unnamed(bytes.as_ref()).map_err(|problem| self.named(problem))
     }
 
@@ -98,7 +98,7 @@ impl Reader {
     /// # Errors
     ///
     /// Says why the file could not be read or was refused.
-    pub fn read_file(&self, path: impl AsRef<Path>) -> Result<RuleFile, Problem> {
+    pub fn read_file(&self, path: impl AsRef<Path>) -> Result<RuleFile, Error> {
         let mut reader = self.clone();
         reader.name_or(path.as_ref().display());
         reader.read_from(File::open(path).map_err(|error| reader.unreadable(&error))?)
@@ -109,19 +109,19 @@ impl Reader {
     /// # Errors
     ///
     /// Says why the input could not be read or was refused.
-    pub fn read_from(&self, input: impl Read) -> Result<RuleFile, Problem> {
+    pub fn read_from(&self, input: impl Read) -> Result<RuleFile, Error> {
         self.read(read_bounded(input).map_err(|error| self.unreadable(&error))?)
     }
 
-    pub(crate) fn unreadable(&self, cause: &dyn std::fmt::Display) -> Problem {
-        self.named(Problem::new(format!("cannot be read: {cause}")))
+    pub(crate) fn unreadable(&self, cause: &dyn std::fmt::Display) -> Error {
+        self.named(Error::new(format!("cannot be read: {cause}")))
     }
 
-    pub(crate) fn named(&self, problem: Problem) -> Problem {
+    pub(crate) fn named(&self, problem: Error) -> Error {
         problem.in_file(self.name.as_deref())
     }
 
-    fn read_unnamed(&self, bytes: &[u8]) -> Result<RuleFile, Problem> {
+    fn read_unnamed(&self, bytes: &[u8]) -> Result<RuleFile, Error> {
         let document = tree::parse(&text::decode(bytes)?)?;
         let hints = Hints {
             dialect: self.dialect,
@@ -132,7 +132,7 @@ impl Reader {
         };
         let mut findings = Findings::default();
         let dialect = dialect::read(&document.roots, hints, &mut findings)?;
-        let named = |all: Vec<Problem>| all.into_iter().map(|one| self.named(one)).collect();
+        let named = |all: Vec<Error>| all.into_iter().map(|one| self.named(one)).collect();
         Ok(RuleFile {
             rules: findings.rules,
             warnings: named(findings.warnings),
@@ -154,8 +154,8 @@ pub(crate) fn read_bounded(input: impl Read) -> io::Result<Vec<u8>> {
 #[derive(Clone, Debug)]
 pub struct RuleFile {
     rules: Rules,
-    warnings: Vec<Problem>,
-    skipped: Vec<Problem>,
+    warnings: Vec<Error>,
+    skipped: Vec<Error>,
     dialect: Dialect,
     is_blank: bool,
 }
@@ -172,12 +172,12 @@ impl RuleFile {
     }
 
     /// What was read, but may not do what its author meant.
-    pub fn warnings(&self) -> &[Problem] {
+    pub fn warnings(&self) -> &[Error] {
         &self.warnings
     }
 
     /// Why each rule that was left out was. Only another Sentinel's file can have any.
-    pub fn skipped(&self) -> &[Problem] {
+    pub fn skipped(&self) -> &[Error] {
         &self.skipped
     }
 

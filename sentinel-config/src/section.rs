@@ -1,13 +1,8 @@
 //! The sections of a rule file.
 
 use std::fmt;
-use std::str::FromStr;
 
 use sentinel_core::Rule;
-
-use crate::Problem;
-use crate::problem::one_of;
-use crate::text::clipped;
 
 /// A section of a rule file: a kind of rule, or the API groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -74,16 +69,5 @@ impl Section {
 impl fmt::Display for Section {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.as_str())
-    }
-}
-
-impl FromStr for Section {
-    type Err = Problem;
-
-    fn from_str(name: &str) -> Result<Self, Problem> {
-        Self::named(name).ok_or_else(|| {
-            let known = one_of(Self::names());
-            Problem::new(format!("{:?} is no kind of rule: use {known}", clipped(name)))
-        })
     }
 }

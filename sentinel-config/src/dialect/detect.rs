@@ -2,10 +2,10 @@
 
 use super::record::{field, same_key};
 use super::{Dialect, Hints};
+use crate::error::{Needs, one_of};
 use crate::findings::Findings;
-use crate::problem::{Needs, one_of};
 use crate::tree::Node;
-use crate::{Problem, Section};
+use crate::{Error, Section};
 
 const JAVA_SYSTEM: &[&str] = &["highestSystemLoad", "highestCpuUsage", "avgRt", "maxThread", "qps"];
 const JAVA_GATEWAY: &[&str] =
@@ -60,7 +60,7 @@ pub(super) fn dialect_and_kind(
     rules: &[Node],
     hints: Hints<'_>,
     findings: &mut Findings,
-) -> Result<(Dialect, Section), Problem> {
+) -> Result<(Dialect, Section), Error> {
     let list = List(rules);
     let dialect = hints.dialect.map_or_else(|| dialect(list), Ok)?;
     if let Some(kind) = hints.kind {
@@ -74,18 +74,18 @@ pub(super) fn dialect_and_kind(
         // Both limit the same name to the same rate, so the common case need not be stopped.
         ([Section::Flow, Section::Gateway], None) => {
             let message = "read as flow rules; if they are gateway rules, give the kind";
-            findings.warn(|| Problem::new(message).needing(Needs::Kind));
+            findings.warn(|| Error::new(message).needing(Needs::Kind));
             Section::Flow
         }
         _ => {
             let message = format!("these could be {} rules; give the kind", one_of(kinds));
-            return Err(Problem::new(message).needing(Needs::Kind));
+            return Err(Error::new(message).needing(Needs::Kind));
         }
     };
     Ok((dialect, kind))
 }
 
-fn dialect(list: List<'_>) -> Result<Dialect, Problem> {
+fn dialect(list: List<'_>) -> Result<Dialect, Error> {
     if list.has(GO) {
         let is_snake_case = |key: &str| key.contains('_') && !key.starts_with('_');
         return Ok(if list.keys().any(is_snake_case) { Dialect::Rust } else { Dialect::Go });
@@ -93,7 +93,7 @@ fn dialect(list: List<'_>) -> Result<Dialect, Problem> {
     // As Java's, a rule of ours would have no `count`, and so refuse everything.
     if list.has(NATIVE) && !list.has(&["count", "limitApp", "apiName"]) {
         let message = "rules in our format go in a list under their section, such as `flow`";
-        return Err(Problem::new(message).at(list.0.first().map_or(1, |rule| rule.line)));
+        return Err(Error::new(message).at(list.0.first().map_or(1, |rule| rule.line)));
     }
     Ok(Dialect::Java)
 }

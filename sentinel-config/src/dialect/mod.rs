@@ -17,7 +17,7 @@ use crate::findings::Findings;
 use crate::native;
 use crate::text::padding_warning;
 use crate::tree::Node;
-use crate::{Problem, Section};
+use crate::{Error, Section};
 
 /// Whose format a rule file is in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,7 +64,7 @@ pub(crate) fn read(
     roots: &[Node],
     hints: Hints<'_>,
     findings: &mut Findings,
-) -> Result<Dialect, Problem> {
+) -> Result<Dialect, Error> {
     let root = match roots {
         [] => return Ok(Dialect::Native),
         _ if roots.iter().all(kubernetes::is_resource) => {
@@ -74,7 +74,7 @@ pub(crate) fn read(
         [root] => root,
         [_, second, ..] => {
             let message = "a second YAML document starts here; keep all rules in one";
-            return Err(Problem::new(message).at(second.line));
+            return Err(Error::new(message).at(second.line));
         }
     };
     if let Some(rules) = root.list() {
@@ -94,7 +94,7 @@ fn read_bare_list(
     rules: &[Node],
     hints: Hints<'_>,
     findings: &mut Findings,
-) -> Result<Dialect, Problem> {
+) -> Result<Dialect, Error> {
     if rules.is_empty() {
         // `[]` says nothing of whose it is, and so does not make a file read-only.
         return Ok(hints.dialect.unwrap_or(Dialect::Native));
@@ -104,7 +104,7 @@ fn read_bare_list(
     read_list(dialect, section, rules, findings).map(|()| dialect)
 }
 
-fn read_bundle(root: &Node, name: &Node, findings: &mut Findings) -> Result<Dialect, Problem> {
+fn read_bundle(root: &Node, name: &Node, findings: &mut Findings) -> Result<Dialect, Error> {
     let dialect = match name.text().map(str::to_ascii_lowercase).as_deref() {
         Some("java") => Dialect::Java,
         Some("go") => Dialect::Go,
@@ -124,7 +124,7 @@ fn read_list(
     section: Section,
     rules: &[Node],
     findings: &mut Findings,
-) -> Result<(), Problem> {
+) -> Result<(), Error> {
     for (index, node) in rules.iter().enumerate() {
         let mut record = Record::new(node, section, index, findings)?;
         let rules = match dialect {
@@ -137,7 +137,7 @@ fn read_list(
 }
 
 /// Adds what a record became, or notes why it is skipped.
-fn keep(mut record: Record<'_>, rules: Result<Vec<Rule>, Stop>) -> Result<(), Problem> {
+fn keep(mut record: Record<'_>, rules: Result<Vec<Rule>, Stop>) -> Result<(), Error> {
     if let Some(warning) = record.node("resource").and_then(Node::text).and_then(padding_warning) {
         record.warn("resource", warning);
     }

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use crate::error::{RulePlace, one_of, suggestion};
 use crate::findings::Findings;
-use crate::problem::{RulePlace, one_of, suggestion};
 use crate::text::clipped;
 use crate::tree::{Entry, Node};
-use crate::{Problem, Section};
+use crate::{Error, Section};
 
 pub(super) const MILLISECOND: Duration = Duration::from_millis(1);
 pub(super) const SECOND: Duration = Duration::from_secs(1);
@@ -14,9 +14,9 @@ pub(super) const SECOND: Duration = Duration::from_secs(1);
 /// Why a record gives no rule.
 pub(super) enum Stop {
     /// Its own implementation would drop the rule and load the rest.
-    Skip(Problem),
+    Skip(Error),
     /// Its own implementation would fail on the file.
-    Refuse(Problem),
+    Refuse(Error),
 }
 
 pub(super) type Read<T> = Result<T, Stop>;
@@ -48,7 +48,7 @@ impl<'a> Record<'a> {
         section: Section,
         index: usize,
         findings: &'a mut Findings,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Error> {
         let node = node.get("rule").filter(|nested| nested.map().is_some()).unwrap_or(node);
         let name = ["resource", "apiName"].iter().find_map(|name| field(node, name)?.node.text());
         let place = RulePlace { section, index, name: name.map(|name| clipped(name).into_owned()) };
@@ -108,16 +108,16 @@ impl<'a> Record<'a> {
                         format!("is not a known field and has no effect{advice}")
                     }
                 };
-                Problem::new(message).at(*line).in_field(key).in_rule(self.place.clone())
+                Error::new(message).at(*line).in_field(key).in_rule(self.place.clone())
             });
         }
     }
 
-    fn problem(&self, name: &str, message: impl Into<String>) -> Problem {
+    fn problem(&self, name: &str, message: impl Into<String>) -> Error {
         let name = self.spelled(name);
         let (line, key) =
             field(self.node, name).map_or((self.node.line, name), |e| (e.line, &e.key));
-        Problem::new(message).at(line).in_field(key).in_rule(self.place.clone())
+        Error::new(message).at(line).in_field(key).in_rule(self.place.clone())
     }
 
     pub(super) fn warn(&mut self, name: &str, message: impl Into<String>) {
@@ -130,13 +130,13 @@ impl<'a> Record<'a> {
     }
 
     fn refuse(&self, name: &str, node: &Node, expected: &str) -> Stop {
-        Stop::Refuse(self.problem(name, node.is_not(expected).message()))
+        Stop::Refuse(self.problem(name, node.is_not(expected).problem()))
     }
 
     /// Stops at a kind of rule that the dialect does not have.
     pub(super) fn no_such_kind(&self, dialect: super::Dialect) -> Stop {
         let message = format!("{dialect} has no {} rules", self.section());
-        Stop::Refuse(Problem::new(message).at(self.node.line))
+        Stop::Refuse(Error::new(message).at(self.node.line))
     }
 
     /// The field of this record that became the field `ours` of a rule.

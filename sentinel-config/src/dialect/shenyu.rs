@@ -4,10 +4,10 @@ use sentinel_core::{Resource, Rule};
 
 use super::record::{Read, Record, SECOND};
 use super::{java, keep};
+use crate::error::Needs;
 use crate::findings::Findings;
-use crate::problem::Needs;
 use crate::tree::Node;
-use crate::{Problem, Section};
+use crate::{Error, Section};
 
 const FLOW: &[(&str, &str)] = &[
     ("enable", "flowRuleEnable"),
@@ -37,10 +37,10 @@ pub(super) fn read(
     handle: &Node,
     resource: Option<&str>,
     findings: &mut Findings,
-) -> Result<(), Problem> {
+) -> Result<(), Error> {
     let Some(resource) = resource.filter(|name| !name.trim().is_empty()) else {
         let message = "a ShenYu handle does not name its resource; give the resource";
-        return Err(Problem::new(message).needing(Needs::Resource));
+        return Err(Error::new(message).needing(Needs::Resource));
     };
 
     let mut record = Record::new(handle, Section::Flow, 0, findings)?;

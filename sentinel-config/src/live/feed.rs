@@ -4,7 +4,7 @@ use sentinel_core::internal::WeakSentinel;
 use sentinel_core::{RuleSource, Rules, Sentinel};
 
 use crate::store::Version;
-use crate::{Problem, Reader};
+use crate::{Error, Reader};
 
 /// Feeds one source of an engine, which it does not keep alive.
 #[derive(Debug)]
@@ -13,7 +13,7 @@ pub struct Feed {
     name: String,
     reader: Reader,
     /// The latest bytes and what came of them, so that the same are not read and logged again.
-    latest: Option<(Version, Result<Option<String>, Problem>)>,
+    latest: Option<(Version, Result<Option<String>, Error>)>,
 }
 
 impl Feed {
@@ -33,7 +33,7 @@ impl Feed {
     /// # Errors
     ///
     /// When the text is refused, has only skipped rules, or is blank while rules are in force.
-    pub fn apply(&mut self, bytes: &[u8]) -> Result<(), Problem> {
+    pub fn apply(&mut self, bytes: &[u8]) -> Result<(), Error> {
         let version = Version::of(bytes);
         let outcome = match self.latest.take() {
             Some((latest, outcome)) if latest == version => outcome,
@@ -67,18 +67,18 @@ impl Feed {
     /// # Errors
     ///
     /// When the engine refuses them.
-    pub fn load(&mut self, rules: Rules) -> Result<(), Problem> {
+    pub fn load(&mut self, rules: Rules) -> Result<(), Error> {
         self.latest = None;
         let loaded = self.source().map_or(Ok(()), |source| source.load(rules));
-        loaded.map_err(|error| self.reader.named(Problem::new(error.to_string())))
+        loaded.map_err(|error| self.reader.named(Error::new(error.to_string())))
     }
 
     /// Says which rules were skipped, if any were.
-    fn read_and_load(&mut self, bytes: &[u8]) -> Result<Option<String>, Problem> {
+    fn read_and_load(&mut self, bytes: &[u8]) -> Result<Option<String>, Error> {
         let file = self.reader.read(bytes)?;
         if file.is_blank() && self.source().is_some_and(|source| source.status().rule_count() > 0) {
             let message = "is blank; to clear its rules, write {} or []";
-            return Err(self.reader.named(Problem::new(message)));
+            return Err(self.reader.named(Error::new(message)));
         }
         if let (true, Some(first)) = (file.rules().is_empty(), file.skipped().first()) {
             return Err(first.clone());

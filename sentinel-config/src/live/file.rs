@@ -14,7 +14,7 @@ use super::Feed;
 use super::worker::Worker;
 use crate::store::file::{FileStore, SharedFile};
 use crate::store::rule_store;
-use crate::{Problem, Reader, RuleStore};
+use crate::{Error, Reader, RuleStore};
 
 const POLL: Duration = Duration::from_millis(150);
 /// Enough polls to outlast a file system's coarsest clock, within one tick of which a second
@@ -29,14 +29,14 @@ const READS_AFTER_A_CHANGE: u32 = 14;
 /// ```no_run
 /// let sentinel = sentinel_core::Sentinel::default();
 /// sentinel_config::watch_file(&sentinel, "rules.yaml")?;
-/// # Ok::<(), sentinel_config::Problem>(())
+/// # Ok::<(), sentinel_config::Error>(())
 /// ```
 ///
 /// # Errors
 ///
 /// When the file is missing or bad now. Later faults leave the last good rules in force, and show
 /// in `tracing` and in [`Sentinel::sources`].
-pub fn watch_file(sentinel: &Sentinel, path: impl AsRef<Path>) -> Result<WatchedFile, Problem> {
+pub fn watch_file(sentinel: &Sentinel, path: impl AsRef<Path>) -> Result<WatchedFile, Error> {
     Reader::new().watch_file(sentinel, path)
 }
 
@@ -50,7 +50,7 @@ impl Reader {
         mut self,
         sentinel: &Sentinel,
         path: impl AsRef<Path>,
-    ) -> Result<WatchedFile, Problem> {
+    ) -> Result<WatchedFile, Error> {
         let name = self.name_or(path.as_ref().display()).to_owned();
         let path = std::path::absolute(path).map_err(|error| self.unreadable(&error))?;
         let feed = Feed::new(sentinel, &name, self.clone());

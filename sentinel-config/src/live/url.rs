@@ -14,7 +14,7 @@ use super::Feed;
 use super::worker::Worker;
 use crate::reader::read_bounded;
 use crate::store::Version;
-use crate::{Problem, Reader};
+use crate::{Error, Reader};
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(60);
@@ -33,7 +33,7 @@ const SHOWN_PARAMETERS: &[&str] =
 ///
 /// When the first request fails or its rules are bad. Later faults leave the last good rules in
 /// force, and show in `tracing` and in [`Sentinel::sources`].
-pub fn poll_url(sentinel: &Sentinel, url: impl Into<String>) -> Result<PolledUrl, Problem> {
+pub fn poll_url(sentinel: &Sentinel, url: impl Into<String>) -> Result<PolledUrl, Error> {
     UrlPoller::new(url).start(sentinel)
 }
 
@@ -85,7 +85,7 @@ impl UrlPoller {
     /// # Errors
     ///
     /// When the first request fails or its rules are bad.
-    pub fn start(mut self, sentinel: &Sentinel) -> Result<PolledUrl, Problem> {
+    pub fn start(mut self, sentinel: &Sentinel) -> Result<PolledUrl, Error> {
         let name = self.reader.name_or(without_secrets(&self.url)).to_owned();
         let mut feed = Feed::new(sentinel, &name, self.reader.clone());
         let interval = self.interval;
@@ -162,7 +162,7 @@ impl Client {
         Self { options, agent, etag: None, body: Vec::new() }
     }
 
-    fn fetch(&mut self) -> Result<&[u8], Problem> {
+    fn fetch(&mut self) -> Result<&[u8], Error> {
         self.refresh().map_err(|cause| self.options.reader.unreadable(&cause))?;
         Ok(&self.body)
     }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use sentinel_core::Sentinel;
 use sentinel_core::internal::WeakSentinel;
 
-use crate::Problem;
+use crate::Error;
 
 /// The longest sleep between looks at whether to end.
 const NAP: Duration = Duration::from_millis(200);
@@ -27,7 +27,7 @@ impl Worker {
         sentinel: &Sentinel,
         mut pause: Duration,
         mut step: impl FnMut() -> Duration + Send + 'static,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Error> {
         let (worker, engine) = (self.clone(), WeakSentinel::new(sentinel));
         let run = move || {
             while !worker.is_stopped() && engine.upgrade().is_some() {
@@ -40,7 +40,7 @@ impl Worker {
             }
         };
         let spawned = thread::Builder::new().name("sentinel-rules".to_owned()).spawn(run);
-        spawned.map(drop).map_err(|error| Problem::new(format!("cannot start a thread: {error}")))
+        spawned.map(drop).map_err(|error| Error::new(format!("cannot start a thread: {error}")))
     }
 
     pub(super) fn stop(&self) {

@@ -6,14 +6,14 @@ use std::fmt;
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeSeed, Visitor};
 
-use crate::Problem;
-use crate::problem::{one_of, suggestion};
+use crate::Error;
+use crate::error::{one_of, suggestion};
 use crate::text::clipped;
 use crate::tree::{Entry, Node, Value};
 
-/// Keeps serde's error trait out of the public API of [`Problem`].
+/// Keeps serde's error trait out of the public API of [`Error`].
 #[derive(Debug)]
-pub(super) struct Fault(pub(super) Problem);
+pub(super) struct Fault(pub(super) Error);
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -25,7 +25,7 @@ impl std::error::Error for Fault {}
 
 impl de::Error for Fault {
     fn custom<T: fmt::Display>(cause: T) -> Self {
-        Self(Problem::new(format!("is not valid: {cause}")))
+        Self(Error::new(format!("is not valid: {cause}")))
     }
 
     fn invalid_type(found: de::Unexpected<'_>, expected: &dyn de::Expected) -> Self {
@@ -36,7 +36,7 @@ impl de::Error for Fault {
             de::Unexpected::Map => "a map".to_owned(),
             other => other.to_string(),
         };
-        Self(Problem::new(format!("must be {expected}, not {found}")))
+        Self(Error::new(format!("must be {expected}, not {found}")))
     }
 
     fn invalid_value(found: de::Unexpected<'_>, expected: &dyn de::Expected) -> Self {
@@ -45,7 +45,7 @@ impl de::Error for Fault {
 
     fn unknown_variant(name: &str, known: &'static [&'static str]) -> Self {
         let (choices, advice) = (one_of(known), suggestion(name, known.iter().copied()));
-        Self(Problem::new(format!("must be {choices}, not {:?}{advice}", clipped(name))))
+        Self(Error::new(format!("must be {choices}, not {:?}{advice}", clipped(name))))
     }
 
     fn unknown_field(name: &str, known: &'static [&'static str]) -> Self {
@@ -55,18 +55,18 @@ impl de::Error for Fault {
         } else if advice.is_empty() {
             advice = format!("; use {}", one_of(known));
         }
-        Self(Problem::new(format!("is not a known field{advice}")))
+        Self(Error::new(format!("is not a known field{advice}")))
     }
 
     fn missing_field(name: &'static str) -> Self {
-        Self(Problem::new("is needed").in_field(name))
+        Self(Error::new("is needed").in_field(name))
     }
 }
 
-pub(super) fn distinct_keys(entries: &[Entry]) -> Result<(), Problem> {
+pub(super) fn distinct_keys(entries: &[Entry]) -> Result<(), Error> {
     let mut seen = HashSet::with_capacity(entries.len());
     match entries.iter().find(|entry| !seen.insert(&*entry.key)) {
-        Some(again) => Err(Problem::new("is given twice").at(again.line).in_field(&again.key)),
+        Some(again) => Err(Error::new("is given twice").at(again.line).in_field(&again.key)),
         None => Ok(()),
     }
 }

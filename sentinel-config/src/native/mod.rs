@@ -9,16 +9,16 @@ use sentinel_core::{Rule, RuleError};
 use serde::Deserialize;
 
 use self::deserializer::{Fault, NodeDeserializer, distinct_keys};
+use crate::error::{RulePlace, one_of, suggestion};
 use crate::findings::Findings;
-use crate::problem::{RulePlace, one_of, suggestion};
 use crate::text::{clipped, padding_warning};
 use crate::tree::{Entry, Node};
-use crate::{Problem, Section};
+use crate::{Error, Section};
 
-pub(crate) fn read(root: &Node, findings: &mut Findings) -> Result<(), Problem> {
+pub(crate) fn read(root: &Node, findings: &mut Findings) -> Result<(), Error> {
     let Some(entries) = root.map() else {
         let message = "this is no rule file: expected sections of rules, such as `flow`";
-        return Err(Problem::new(message).at(root.line));
+        return Err(Error::new(message).at(root.line));
     };
     // First, as a later version may have sections and fields that this one does not know.
     root.get("version").map_or(Ok(()), check_version)?;
@@ -36,40 +36,40 @@ pub(crate) fn read(root: &Node, findings: &mut Findings) -> Result<(), Problem> 
     Ok(())
 }
 
-fn check_version(version: &Node) -> Result<(), Problem> {
+fn check_version(version: &Node) -> Result<(), Error> {
     match version.number() {
         Some(1.0) => Ok(()),
         Some(later) if later > 1.0 => {
             let message =
                 format!("is {later}, but this release reads only version 1 of the format");
-            Err(Problem::new(message).at(version.line))
+            Err(Error::new(message).at(version.line))
         }
         _ => Err(version.is_not(1)),
     }
     .map_err(|problem| problem.in_field("version"))
 }
 
-pub(crate) fn unknown_section(entry: &Entry) -> Problem {
+pub(crate) fn unknown_section(entry: &Entry) -> Error {
     let mut advice = suggestion(&entry.key, Section::names().chain(["version"]));
     if advice.is_empty() {
         advice = format!("; use {}", one_of(Section::names()));
     }
-    Problem::new(format!("is not a known section{advice}")).at(entry.line).in_field(&entry.key)
+    Error::new(format!("is not a known section{advice}")).at(entry.line).in_field(&entry.key)
 }
 
 /// The rules of a section, which may be left empty.
-pub(crate) fn listed(section: Section, node: &Node) -> Result<&[Node], Problem> {
+pub(crate) fn listed(section: Section, node: &Node) -> Result<&[Node], Error> {
     let rules = if node.is_null() { Some(&[][..]) } else { node.list() };
     rules.ok_or_else(|| node.is_not("a list of rules").in_field(section.as_str()))
 }
 
-fn read_section(section: Section, node: &Node, findings: &mut Findings) -> Result<(), Problem> {
+fn read_section(section: Section, node: &Node, findings: &mut Findings) -> Result<(), Error> {
     for (index, node) in listed(section, node)?.iter().enumerate() {
-        let here = |problem: Problem| problem.at(node.line).in_rule(place(section, index, node));
+        let here = |problem: Error| problem.at(node.line).in_rule(place(section, index, node));
         findings.rules.push(read_rule(section, node).map_err(|fault| here(fault.0))?);
         for field in ["resource", "route", "api", "name", "origin", "entrance", "related"] {
             if let Some(warning) = node.get(field).and_then(Node::text).and_then(padding_warning) {
-                findings.warn(|| here(Problem::new(warning).in_field(field)));
+                findings.warn(|| here(Error::new(warning).in_field(field)));
             }
         }
     }
@@ -97,12 +97,12 @@ fn place(section: Section, index: usize, rule: &Node) -> RulePlace {
     RulePlace { section, index, name: name.map(|name| clipped(name).into_owned()) }
 }
 
-fn locate(error: &RuleError, root: &Node) -> Problem {
-    at_field(Problem::new(error.problem()), root, error.section(), error.index(), error.field())
+fn locate(error: &RuleError, root: &Node) -> Error {
+    at_field(Error::new(error.problem()), root, error.section(), error.index(), error.field())
 }
 
 /// Places a problem at a field, or at as much of its path as the file has.
-fn at_field(problem: Problem, root: &Node, section: &str, index: usize, field: &str) -> Problem {
+fn at_field(problem: Error, root: &Node, section: &str, index: usize, field: &str) -> Error {
     let problem = problem.in_field(field);
     let rule = root.get(section).and_then(Node::list).and_then(|rules| rules.get(index));
     let (Some(section), Some(rule)) = (Section::named(section), rule) else { return problem };
@@ -121,7 +121,7 @@ fn warn_of_unknown_groups(root: &Node, findings: &mut Findings) {
     });
     for (index, rule) in gateway.enumerate() {
         if rule.api.as_deref().is_some_and(|api| !groups.contains(api)) {
-            let problem = || Problem::new("names a group that `apis` in this file does not define");
+            let problem = || Error::new("names a group that `apis` in this file does not define");
             findings.warn(|| at_field(problem(), root, "gateway", index, "api"));
         }
     }

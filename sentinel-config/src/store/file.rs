@@ -15,7 +15,7 @@ use super::{
 };
 use crate::live::Feed;
 use crate::reader::read_bounded;
-use crate::{Problem, Reader, Syntax};
+use crate::{Error, Reader, Syntax};
 
 /// What a file's watcher and its store share.
 #[derive(Debug)]
@@ -35,7 +35,7 @@ impl SharedFile {
         self.feed.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) fn read(&self) -> Result<Vec<u8>, Problem> {
+    pub(crate) fn read(&self) -> Result<Vec<u8>, Error> {
         self.read_bytes().map_err(|error| self.reader.unreadable(&error))
     }
 

@@ -14,7 +14,7 @@ use std::time::SystemTime;
 
 use siphasher::sip128::{Hasher128, SipHasher13};
 
-use crate::{Dialect, Problem, Reader, Syntax, text, tree};
+use crate::{Dialect, Error, Reader, Syntax, text, tree};
 
 /// How many earlier versions a store keeps.
 pub const HISTORY_LENGTH: usize = 50;
@@ -85,7 +85,7 @@ pub struct Stored {
     /// What to pass to [`Store::save`].
     pub version: Version,
     /// The rules in the text, or why it is refused.
-    pub rules: Result<sentinel_core::Rules, Problem>,
+    pub rules: Result<sentinel_core::Rules, Error>,
     /// The syntax in which to write the next version.
     pub syntax: Syntax,
     /// Whether the text has comments, which rules written anew would lose.
@@ -128,7 +128,7 @@ pub enum StoreError {
     /// What is stored is not the version that was expected.
     Conflict,
     /// The bytes are not a valid rule file.
-    Invalid(Problem),
+    Invalid(Error),
     /// The store cannot be saved to, and why.
     ReadOnly(String),
     /// The history has no such version.
@@ -172,7 +172,7 @@ pub fn rules_to_save(bytes: &[u8]) -> Result<sentinel_core::Rules, StoreError> {
         Dialect::Native => Ok(file.into_rules()),
         other => {
             let message = format!("only our own format is saved, and this is that of {other}");
-            Err(StoreError::Invalid(Problem::new(message)))
+            Err(StoreError::Invalid(Error::new(message)))
         }
     }
 }

@@ -6,16 +6,16 @@ use jsonc_parser::{CollectOptions, CommentCollectionStrategy, ParseOptions, ast}
 
 use super::{Document, Entry, Node, Value, deeper, too_deep};
 use crate::text::Lines;
-use crate::{Problem, Syntax};
+use crate::{Error, Syntax};
 
-pub(crate) fn parse(text: &str) -> Result<Document, Problem> {
+pub(crate) fn parse(text: &str) -> Result<Document, Error> {
     let collect = CollectOptions { comments: CommentCollectionStrategy::Separate, tokens: false };
     let options = ParseOptions { allow_missing_commas: false, ..Default::default() };
     let parsed =
         jsonc_parser::parse_to_ast(text, &collect, &options).map_err(|error| {
             match error.kind() {
                 ParseErrorKind::NestingDepthExceeded => too_deep(error.line_display()),
-                kind => Problem::new(format!(
+                kind => Error::new(format!(
                     "not valid JSON: {kind} (column {})",
                     error.column_display()
                 ))
@@ -35,7 +35,7 @@ pub(crate) fn parse(text: &str) -> Result<Document, Problem> {
     })
 }
 
-fn node(value: ast::Value<'_>, lines: &Lines, depth: usize) -> Result<Node, Problem> {
+fn node(value: ast::Value<'_>, lines: &Lines, depth: usize) -> Result<Node, Error> {
     let line = lines.at(value.start());
     let value = match value {
         ast::Value::NullKeyword(_) => Value::Null,
@@ -53,7 +53,7 @@ fn node(value: ast::Value<'_>, lines: &Lines, depth: usize) -> Result<Node, Prob
                 let (line, key) = (lines.at(property.range.start), property.name.as_str().into());
                 Ok(Entry { line, key, node: node(property.value, lines, depth)? })
             });
-            Value::Map(entries.collect::<Result<_, Problem>>()?)
+            Value::Map(entries.collect::<Result<_, Error>>()?)
         }
     };
     Ok(Node { line, value })

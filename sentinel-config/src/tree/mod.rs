@@ -12,7 +12,7 @@ use std::rc::Rc;
 
 use crate::limits::MAX_DEPTH;
 use crate::text::clipped;
-use crate::{Problem, Syntax};
+use crate::{Error, Syntax};
 
 /// Cheap to clone, as a YAML alias does.
 #[derive(Clone, Debug)]
@@ -76,14 +76,14 @@ impl Node {
     }
 
     /// The complaint that this is not what its place calls for.
-    pub(crate) fn is_not(&self, expected: impl std::fmt::Display) -> Problem {
+    pub(crate) fn is_not(&self, expected: impl std::fmt::Display) -> Error {
         let found = match &self.value {
             Value::Null => "nothing".to_owned(),
             Value::Bare(text) | Value::Quoted(text) => format!("{:?}", clipped(text)),
             Value::List(_) => "a list".to_owned(),
             Value::Map(_) => "a map".to_owned(),
         };
-        Problem::new(format!("must be {expected}, not {found}")).at(self.line)
+        Error::new(format!("must be {expected}, not {found}")).at(self.line)
     }
 }
 
@@ -99,7 +99,7 @@ pub(crate) struct Document {
 }
 
 /// Parses text in whichever syntax its first lines show.
-pub(crate) fn parse(text: &str) -> Result<Document, Problem> {
+pub(crate) fn parse(text: &str) -> Result<Document, Error> {
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let first = lines.find(|line| !line.starts_with('#')).unwrap_or_default();
     let mut document = if first.starts_with('<') {
@@ -138,12 +138,12 @@ fn opens_with_quoted_key(text: &str) -> bool {
     text.trim_start_matches(|c: char| c.is_whitespace() || "[{".contains(c)).starts_with(['"', '/'])
 }
 
-fn too_deep(line: usize) -> Problem {
-    Problem::new(format!("nesting is deeper than {MAX_DEPTH} levels")).at(line)
+fn too_deep(line: usize) -> Error {
+    Error::new(format!("nesting is deeper than {MAX_DEPTH} levels")).at(line)
 }
 
 /// The depth inside a list or map that opens at `depth`.
-fn deeper(depth: usize, line: usize) -> Result<usize, Problem> {
+fn deeper(depth: usize, line: usize) -> Result<usize, Error> {
     if depth < MAX_DEPTH { Ok(depth + 1) } else { Err(too_deep(line)) }
 }
 

@@ -5,9 +5,9 @@ use toml::de::{DeTable, DeValue};
 
 use super::{Document, Entry, Node, Value, deeper, hashes, too_deep};
 use crate::text::{Lines, clipped};
-use crate::{Problem, Syntax};
+use crate::{Error, Syntax};
 
-pub(super) fn parse(text: &str) -> Result<Document, Problem> {
+pub(super) fn parse(text: &str) -> Result<Document, Error> {
     let lines = Lines::of(text);
     let table = DeTable::parse(text).map_err(|error| {
         let span = error.span().unwrap_or_default();
@@ -16,7 +16,7 @@ pub(super) fn parse(text: &str) -> Result<Document, Problem> {
         }
         let near = text.get(span.clone()).filter(|near| !near.is_empty());
         let near = near.map(|near| format!(" at `{}`", clipped(near))).unwrap_or_default();
-        Problem::new(format!("not valid TOML{near}: {}", error.message())).at(lines.at(span.start))
+        Error::new(format!("not valid TOML{near}: {}", error.message())).at(lines.at(span.start))
     })?;
     let mut builder = Builder { lines, hashes: 0 };
     let root = builder.node(&Spanned::new(0..0, DeValue::Table(table.into_inner())), 0)?;
@@ -34,7 +34,7 @@ struct Builder {
 }
 
 impl Builder {
-    fn node(&mut self, value: &Spanned<DeValue<'_>>, depth: usize) -> Result<Node, Problem> {
+    fn node(&mut self, value: &Spanned<DeValue<'_>>, depth: usize) -> Result<Node, Error> {
         let line = self.lines.at(value.span().start);
         let value = match value.get_ref() {
             DeValue::String(text) => {

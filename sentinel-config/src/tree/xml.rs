@@ -4,7 +4,7 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion, escape};
 
 use super::{Document, Entry, Node, Value, deeper};
-use crate::Problem;
+use crate::Error;
 use crate::text::Lines;
 
 /// An element whose end has not been reached.
@@ -15,7 +15,7 @@ struct Open {
     children: Vec<Entry>,
 }
 
-pub(super) fn parse(text: &str) -> Result<Document, Problem> {
+pub(super) fn parse(text: &str) -> Result<Document, Error> {
     let lines = Lines::of(text);
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
@@ -63,12 +63,12 @@ pub(super) fn parse(text: &str) -> Result<Document, Problem> {
     }
 }
 
-fn invalid(cause: impl std::fmt::Display, line: usize) -> Problem {
-    Problem::new(format!("not valid XML: {}", crate::text::clipped(&cause.to_string()))).at(line)
+fn invalid(cause: impl std::fmt::Display, line: usize) -> Error {
+    Error::new(format!("not valid XML: {}", crate::text::clipped(&cause.to_string()))).at(line)
 }
 
 impl Open {
-    fn new(start: &BytesStart<'_>, line: usize) -> Result<Self, Problem> {
+    fn new(start: &BytesStart<'_>, line: usize) -> Result<Self, Error> {
         let mut children = Vec::new();
         for attribute in start.attributes().with_checks(false) {
             let attribute = attribute.map_err(|error| invalid(error, line))?;

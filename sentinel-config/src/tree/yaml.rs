@@ -6,12 +6,12 @@ use saphyr_parser::{Event, Parser, ScalarStyle, StrInput};
 
 use super::{Document, Entry, Node, Value, deeper, hashes, too_deep};
 use crate::limits::{MAX_BYTES, MAX_DEPTH};
-use crate::{Problem, Syntax};
+use crate::{Error, Syntax};
 
 /// What a node counts for in the alias budget, beside its text.
 const NODE_BYTES: usize = 8;
 
-pub(super) fn parse(text: &str) -> Result<Document, Problem> {
+pub(super) fn parse(text: &str) -> Result<Document, Error> {
     let mut builder = Builder {
         events: Parser::new_from_str(text),
         anchors: HashMap::new(),
@@ -46,21 +46,21 @@ struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    fn next(&mut self) -> Result<(Event<'a>, usize), Problem> {
+    fn next(&mut self) -> Result<(Event<'a>, usize), Error> {
         match self.events.next_event() {
             Some(Ok((event, span))) => Ok((event, span.start.line())),
             Some(Err(error)) if error.info().contains("recursion limit") => {
                 Err(too_deep(error.marker().line()))
             }
             Some(Err(error)) => {
-                Err(Problem::new(format!("not valid YAML: {}", error.info()))
+                Err(Error::new(format!("not valid YAML: {}", error.info()))
                     .at(error.marker().line()))
             }
             None => Ok((Event::StreamEnd, 0)),
         }
     }
 
-    fn node(&mut self, event: Event<'a>, line: usize, depth: usize) -> Result<Measured, Problem> {
+    fn node(&mut self, event: Event<'a>, line: usize, depth: usize) -> Result<Measured, Error> {
         let (anchor, measured) = match event {
             Event::Alias(anchor) => return self.alias(anchor, line, depth),
             Event::Scalar(text, style, anchor, _) => {
@@ -77,7 +77,7 @@ impl<'a> Builder<'a> {
                 (anchor, self.collection(line, depth, |items| Ok(Value::List(items.into())))?)
             }
             Event::MappingStart(anchor, _) => (anchor, self.collection(line, depth, map)?),
-            _ => return Err(Problem::new("not valid YAML: a value is missing").at(line)),
+            _ => return Err(Error::new("not valid YAML: a value is missing").at(line)),
         };
         if anchor != 0 {
             self.anchors.insert(anchor, measured.clone());
@@ -85,14 +85,14 @@ impl<'a> Builder<'a> {
         Ok(measured)
     }
 
-    fn alias(&mut self, anchor: usize, line: usize, depth: usize) -> Result<Measured, Problem> {
+    fn alias(&mut self, anchor: usize, line: usize, depth: usize) -> Result<Measured, Error> {
         let Some(measured) = self.anchors.get(&anchor) else {
-            return Err(Problem::new("a YAML alias refers to a value that holds it").at(line));
+            return Err(Error::new("a YAML alias refers to a value that holds it").at(line));
         };
         self.aliased_bytes += measured.bytes;
         if self.aliased_bytes > MAX_BYTES {
             let message = format!("YAML aliases expand to more than {} MiB", MAX_BYTES >> 20);
-            return Err(Problem::new(message).at(line));
+            return Err(Error::new(message).at(line));
         }
         if depth + measured.height > MAX_DEPTH {
             return Err(too_deep(line));
@@ -104,8 +104,8 @@ impl<'a> Builder<'a> {
         &mut self,
         line: usize,
         depth: usize,
-        build: fn(Vec<Node>) -> Result<Value, Problem>,
-    ) -> Result<Measured, Problem> {
+        build: fn(Vec<Node>) -> Result<Value, Error>,
+    ) -> Result<Measured, Error> {
         let depth = deeper(depth, line)?;
         let (mut children, mut bytes, mut height) = (Vec::new(), NODE_BYTES, 1);
         loop {
@@ -121,7 +121,7 @@ impl<'a> Builder<'a> {
     }
 }
 
-fn map(keys_and_values: Vec<Node>) -> Result<Value, Problem> {
+fn map(keys_and_values: Vec<Node>) -> Result<Value, Error> {
     let (mut entries, mut merged) = (Vec::new(), Vec::new());
     for [key, node] in keys_and_values.as_chunks().0 {
         match &key.value {
@@ -133,7 +133,7 @@ fn map(keys_and_values: Vec<Node>) -> Result<Value, Problem> {
             Value::Bare(text) | Value::Quoted(text) => {
                 entries.push(Entry { line: key.line, key: text.clone(), node: node.clone() });
             }
-            _ => return Err(Problem::new("a key must be text: put it in quotes").at(key.line)),
+            _ => return Err(Error::new("a key must be text: put it in quotes").at(key.line)),
         }
     }
     if !merged.is_empty() {

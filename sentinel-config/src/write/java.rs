@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 
 use super::java_fields::{as_flow, nearest};
 use super::plain::plain;
-use crate::problem::RulePlace;
+use crate::error::RulePlace;
 use crate::text::clipped;
-use crate::{Dialect, Problem, Reader, RuleFile, Section};
+use crate::{Dialect, Error, Reader, RuleFile, Section};
 
 /// Fields without which, or with which rounded, a rule still limits the same calls to much the same.
 const APPROXIMATE: &[&str] = &[
@@ -22,7 +22,7 @@ const APPROXIMATE: &[&str] = &[
 #[derive(Clone, Debug)]
 pub struct JavaExport {
     lists: BTreeMap<Section, Vec<Value>>,
-    losses: Vec<Problem>,
+    losses: Vec<Error>,
 }
 
 /// Writes rules in Java Sentinel's JSON.
@@ -42,21 +42,21 @@ pub fn write_java(rules: &Rules) -> JavaExport {
 
 impl JavaExport {
     fn add(&mut self, rule: &Rule, place: &RulePlace) {
-        let mut note = |problem: Problem| self.losses.push(problem.in_rule(place.clone()));
+        let mut note = |problem: Error| self.losses.push(problem.in_rule(place.clone()));
         let Translation { section, java, lost } = match translate(rule) {
             Ok(translation) => translation,
             Err(problem) => return note(problem),
         };
         if let Some(field) = lost.iter().rfind(|field| !APPROXIMATE.contains(&field.as_str())) {
             let message = "cannot be expressed in Java's format, so the rule is left out";
-            return note(Problem::new(message).in_field(field));
+            return note(Error::new(message).in_field(field));
         }
         for field in lost.iter().filter(|field| *field != "above") {
             let message = "cannot be expressed in Java's format; the nearest rule is written";
-            note(Problem::new(message).in_field(field));
+            note(Error::new(message).in_field(field));
         }
         if section != place.section {
-            note(Problem::new(format!(
+            note(Error::new(format!(
                 "Java has no such kind, so it is written as a {section} rule"
             )));
         }
@@ -81,7 +81,7 @@ impl JavaExport {
     }
 
     /// Each rule that was left out or changed, with the field that Java's format has no place for.
-    pub fn losses(&self) -> &[Problem] {
+    pub fn losses(&self) -> &[Error] {
         &self.losses
     }
 }
@@ -93,8 +93,8 @@ struct Translation {
     lost: BTreeSet<String>,
 }
 
-fn translate(rule: &Rule) -> Result<Translation, Problem> {
-    let left_out = |why: &str| Problem::new(format!("is left out, as in Java's format {why}"));
+fn translate(rule: &Rule) -> Result<Translation, Error> {
+    let left_out = |why: &str| Error::new(format!("is left out, as in Java's format {why}"));
     let rule = plain(rule);
     let (section, java) = nearest(&rule).ok_or_else(|| left_out("there is no such kind"))?;
     let file = read_java(json!([java]).to_string().as_bytes(), section)?;
@@ -102,7 +102,7 @@ fn translate(rule: &Rule) -> Result<Translation, Problem> {
         let why = file
             .skipped()
             .first()
-            .map(|why| format!("`{}` {}", why.field().unwrap_or_default(), why.message()));
+            .map(|why| format!("`{}` {}", why.field().unwrap_or_default(), why.problem()));
         return Err(left_out(&why.unwrap_or_default()));
     };
     let before = match &rule {
@@ -129,7 +129,7 @@ pub fn to_java_exactly(rule: &Rule) -> Option<Value> {
 /// # Errors
 ///
 /// Says why the text was refused, as it is when it holds anything but a list or a lone rule.
-pub fn read_java(bytes: &[u8], kind: Section) -> Result<RuleFile, Problem> {
+pub fn read_java(bytes: &[u8], kind: Section) -> Result<RuleFile, Error> {
     let mut reader = Reader::new().kind(kind);
     reader.dialect = Some(Dialect::Java);
     let file = reader.read(bytes)?;
@@ -138,5 +138,5 @@ pub fn read_java(bytes: &[u8], kind: Section) -> Result<RuleFile, Problem> {
     if is_list || file.is_blank() {
         return Ok(file);
     }
-    Err(Problem::new(format!("expected a JSON array of Java's {kind} rules")))
+    Err(Error::new(format!("expected a JSON array of Java's {kind} rules")))
 }

@@ -95,7 +95,7 @@ proptest! {
     fn each_rule_is_in_javas_format_or_reported(rules in valid_rules()) {
         let export = write_java(&rules);
         let back = read(export.bundle()).unwrap();
-        let left_out = export.losses().iter().filter(|loss| loss.message().contains("left out"));
+        let left_out = export.losses().iter().filter(|loss| loss.problem().contains("left out"));
         prop_assert_eq!(back.skipped(), []);
         prop_assert_eq!(back.rules().len() + left_out.count(), rules.len());
     }

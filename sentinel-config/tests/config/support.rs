@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-use sentinel_config::{Problem, Reader, RuleFile, Section, read};
+use sentinel_config::{Error, Reader, RuleFile, Section, read};
 use sentinel_core::{Rules, Sentinel};
 
 #[track_caller]
@@ -33,8 +33,8 @@ pub(crate) fn assert_skipped(kind: Section, rule: &str, field: &str) {
     assert_eq!((file.rules().len(), fields(file.skipped())), (0, vec![field]), "{rule}");
 }
 
-pub(crate) fn fields(problems: &[Problem]) -> Vec<&str> {
-    problems.iter().filter_map(Problem::field).collect()
+pub(crate) fn fields(problems: &[Error]) -> Vec<&str> {
+    problems.iter().filter_map(Error::field).collect()
 }
 
 /// Polls until `holds`, for much longer than it should take on a busy machine.

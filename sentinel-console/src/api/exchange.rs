@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use http::header::{ETAG, IF_MATCH};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use sentinel_config::Problem;
+use sentinel_config::Error;
 use sentinel_config::internal::{Store, StoreError, Version};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -106,14 +106,14 @@ impl Refusal {
     }
 
     /// Says where the problem is, so that a form can show it at the field.
-    pub(super) fn of_problem(status: StatusCode, problem: &Problem) -> Self {
+    pub(super) fn of_problem(status: StatusCode, error: &Error) -> Self {
         let body = json!({
-            "error": problem.to_string(),
-            "line": problem.line(),
-            "section": problem.section().map(|section| section.as_str()),
-            "index": problem.index(),
-            "field": problem.field(),
-            "problem": problem.message(),
+            "error": error.to_string(),
+            "line": error.line(),
+            "section": error.section().map(|section| section.as_str()),
+            "index": error.index(),
+            "field": error.field(),
+            "problem": error.problem(),
         });
         Self { status, body, header: None }
     }

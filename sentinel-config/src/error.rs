@@ -10,7 +10,7 @@ use crate::text::{Printable, clipped};
 /// It prints as one line, such as
 /// ``rules.yaml:3: flow rule 2 ("/pay"): `limt` is not a known field; did you mean `limit`?``
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Problem(Box<Details>);
+pub struct Error(Box<Details>);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Details {
@@ -18,7 +18,7 @@ struct Details {
     line: Option<usize>,
     rule: Option<RulePlace>,
     field: Option<String>,
-    message: String,
+    problem: String,
     needs: Option<Needs>,
 }
 
@@ -37,9 +37,9 @@ pub(crate) enum Needs {
     Resource,
 }
 
-impl Problem {
-    pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { message: message.into(), ..Default::default() }))
+impl Error {
+    pub(crate) fn new(problem: impl Into<String>) -> Self {
+        Self(Box::new(Details { problem: problem.into(), ..Default::default() }))
     }
 
     /// Sets the line, unless a more exact one is known.
@@ -98,8 +98,8 @@ impl Problem {
     }
 
     /// What is wrong, without the place. Where there is a field, these words follow its name.
-    pub fn message(&self) -> &str {
-        &self.0.message
+    pub fn problem(&self) -> &str {
+        &self.0.problem
     }
 
     /// Whether the file can be read once [`Reader::kind`](crate::Reader::kind) says what it holds.
@@ -113,7 +113,7 @@ impl Problem {
     }
 }
 
-impl fmt::Display for Problem {
+impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.file(), self.line()) {
             (Some(file), Some(line)) => write!(f, "{}:{line}: ", Printable(file))?,
@@ -131,11 +131,11 @@ impl fmt::Display for Problem {
         if let Some(field) = self.field() {
             write!(f, "`{}` ", Printable(field))?;
         }
-        Printable(self.message()).fmt(f)
+        Printable(self.problem()).fmt(f)
     }
 }
 
-impl std::error::Error for Problem {}
+impl std::error::Error for Error {}
 
 /// `; did you mean `limit`?` if one of `known` is near `name`, else nothing.
 pub(crate) fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
