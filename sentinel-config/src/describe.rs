@@ -11,7 +11,7 @@ use sentinel_core::internal::fields::{
 use sentinel_core::internal::format_duration;
 use sentinel_core::{Arg, Missing, Mode, OnFailure, PathPattern, Resource, Rule, Scope};
 
-use crate::text::Printable;
+use crate::printable::Printable;
 
 /// How many items of a list are named before the rest are only counted.
 const LONGEST_LIST: usize = 6;

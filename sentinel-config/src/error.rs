@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::Section;
-use crate::text::{Printable, clipped};
+use crate::printable::{Printable, clipped};
 
 /// Something wrong with a rule file: why it was refused, why a rule was skipped, or a warning.
 ///

@@ -1,12 +1,13 @@
 //! What only this project's own crates need. Nothing here is covered by the compatibility promise.
 
-pub use crate::live::Feed;
+pub use crate::feed::Feed;
+pub use crate::printable::Printable;
 pub use crate::store::memory::memory_store;
 pub use crate::store::{
-    HISTORY_LENGTH, Revision, Store, StoreError, StoreFuture, Stored, Version, rule_store,
-    rules_to_save, store_of,
+    HISTORY_LENGTH, Revision, Store, StoreError, StoreFuture, Stored, rule_store, rules_to_save,
+    store_of,
 };
-pub use crate::text::Printable;
+pub use crate::version::Version;
 pub use crate::write::java::{read_java, to_java_exactly};
 
 /// The size of the largest rule file that is read.

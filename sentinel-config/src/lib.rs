@@ -17,17 +17,21 @@
 mod describe;
 mod dialect;
 mod error;
+mod feed;
 mod findings;
 #[doc(hidden)]
 pub mod internal;
 mod limits;
 mod live;
 mod native;
+mod printable;
 mod reader;
 mod section;
 mod store;
+mod syntax;
 mod text;
 mod tree;
+mod version;
 mod write;
 
 pub use describe::describe;
@@ -39,5 +43,6 @@ pub use live::{WatchedFile, follow, watch_file};
 pub use reader::{Reader, RuleFile, read, read_file};
 pub use section::Section;
 pub use store::RuleStore;
+pub use syntax::Syntax;
 pub use write::java::{JavaExport, write_java};
-pub use write::{Syntax, write};
+pub use write::write;

@@ -1,12 +1,9 @@
-//! Bytes to text, and text from a file to something safe to print.
+//! Bytes to text, and places in it.
 
 use std::borrow::Cow;
-use std::fmt::{self, Write};
 
 use crate::Error;
 use crate::limits::MAX_BYTES;
-
-const LONGEST_QUOTE: usize = 80;
 
 /// Decodes UTF-8 or UTF-16, without a byte-order mark and with `\n` ending each line.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
@@ -65,31 +62,4 @@ impl Lines {
 /// A warning for a name with spaces around it, which few mean and nobody sees.
 pub(crate) fn padding_warning(name: &str) -> Option<&'static str> {
     (name.trim() != name).then_some("has spaces around it, which count as part of the name")
-}
-
-/// As much of a text as a message should quote.
-pub(crate) fn clipped(text: &str) -> Cow<'_, str> {
-    match text.char_indices().nth(LONGEST_QUOTE) {
-        Some((end, _)) => format!("{}...", &text[..end]).into(),
-        None => text.into(),
-    }
-}
-
-/// Prints text with whatever could steer a terminal or forge a log line escaped.
-#[derive(Clone, Copy, Debug)]
-pub struct Printable<'a>(pub &'a str);
-
-impl fmt::Display for Printable<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.chars().try_for_each(|c| {
-            if is_invisible(c) { write!(f, "{}", c.escape_default()) } else { f.write_char(c) }
-        })
-    }
-}
-
-/// Controls, line separators, direction overrides and non-characters.
-pub(crate) fn is_invisible(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
-        || matches!(c, '\u{FEFF}' | '\u{FFFE}' | '\u{FFFF}')
 }

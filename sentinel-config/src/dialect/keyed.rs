@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sentinel_core::Arg;
 
 use super::record::{Read, Record};
-use crate::text::clipped;
+use crate::printable::clipped;
 
 /// The type that an override claims for its value.
 #[derive(Clone, Copy)]

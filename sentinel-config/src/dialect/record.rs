@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::error::{RulePlace, one_of, suggestion};
 use crate::findings::Findings;
-use crate::text::clipped;
+use crate::printable::clipped;
 use crate::tree::{Entry, Node};
 use crate::{Error, Section};
 

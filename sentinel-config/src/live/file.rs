@@ -10,8 +10,8 @@ use std::time::{Duration, SystemTime};
 
 use sentinel_core::Sentinel;
 
-use super::Feed;
 use super::worker::Worker;
+use crate::feed::Feed;
 use crate::store::file::{FileStore, SharedFile};
 use crate::store::rule_store;
 use crate::{Error, Reader, RuleStore};

@@ -1,13 +1,11 @@
 //! Sources that keep an engine's rules up to date.
 
-mod feed;
 mod file;
 mod stream;
 #[cfg(feature = "url")]
 mod url;
 mod worker;
 
-pub use feed::Feed;
 pub use file::{WatchedFile, watch_file};
 pub use stream::follow;
 #[cfg(feature = "url")]

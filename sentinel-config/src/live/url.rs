@@ -10,10 +10,10 @@ use ureq::http::header::{ETAG, IF_NONE_MATCH};
 use ureq::http::{HeaderValue, StatusCode};
 use ureq::tls::{RootCerts, TlsConfig};
 
-use super::Feed;
 use super::worker::Worker;
+use crate::feed::Feed;
 use crate::reader::read_bounded;
-use crate::store::Version;
+use crate::version::Version;
 use crate::{Error, Reader};
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);

@@ -8,7 +8,7 @@ use serde::de::{self, DeserializeSeed, Visitor};
 
 use crate::Error;
 use crate::error::{one_of, suggestion};
-use crate::text::clipped;
+use crate::printable::clipped;
 use crate::tree::{Entry, Node, Value};
 
 /// Keeps serde's error trait out of the public API of [`Error`].

@@ -11,7 +11,8 @@ use serde::Deserialize;
 use self::deserializer::{Fault, NodeDeserializer, distinct_keys};
 use crate::error::{RulePlace, one_of, suggestion};
 use crate::findings::Findings;
-use crate::text::{clipped, padding_warning};
+use crate::printable::clipped;
+use crate::text::padding_warning;
 use crate::tree::{Entry, Node};
 use crate::{Error, Section};
 

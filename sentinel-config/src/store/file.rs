@@ -13,7 +13,7 @@ use super::staged::Staged;
 use super::{
     HISTORY_LENGTH, Revision, Store, StoreError, StoreFuture, Stored, Version, rules_to_save,
 };
-use crate::live::Feed;
+use crate::feed::Feed;
 use crate::reader::read_bounded;
 use crate::{Error, Reader, Syntax};
 

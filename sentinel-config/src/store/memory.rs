@@ -11,7 +11,7 @@ use super::{
     HISTORY_LENGTH, Revision, RuleStore, Store, StoreError, StoreFuture, Stored, Version,
     rule_store, rules_to_save,
 };
-use crate::live::Feed;
+use crate::feed::Feed;
 use crate::{Reader, Syntax};
 
 /// A store in memory that feeds the source `name`, starting with `rules` and no history.

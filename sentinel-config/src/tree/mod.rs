@@ -11,7 +11,7 @@ mod yaml;
 use std::rc::Rc;
 
 use crate::limits::MAX_DEPTH;
-use crate::text::clipped;
+use crate::printable::clipped;
 use crate::{Error, Syntax};
 
 /// Cheap to clone, as a YAML alias does.

@@ -4,7 +4,8 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::{Document, Entry, Node, Value, deeper, hashes, too_deep};
-use crate::text::{Lines, clipped};
+use crate::printable::clipped;
+use crate::text::Lines;
 use crate::{Error, Syntax};
 
 pub(super) fn parse(text: &str) -> Result<Document, Error> {

@@ -64,7 +64,7 @@ pub(super) fn parse(text: &str) -> Result<Document, Error> {
 }
 
 fn invalid(cause: impl std::fmt::Display, line: usize) -> Error {
-    Error::new(format!("not valid XML: {}", crate::text::clipped(&cause.to_string()))).at(line)
+    Error::new(format!("not valid XML: {}", crate::printable::clipped(&cause.to_string()))).at(line)
 }
 
 impl Open {

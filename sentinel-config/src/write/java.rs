@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::java_fields::{as_flow, nearest};
 use super::plain::plain;
 use crate::error::RulePlace;
-use crate::text::clipped;
+use crate::printable::clipped;
 use crate::{Dialect, Error, Reader, RuleFile, Section};
 
 /// Fields without which, or with which rounded, a rule still limits the same calls to much the same.

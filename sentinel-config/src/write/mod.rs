@@ -5,39 +5,15 @@ mod java_fields;
 mod plain;
 
 use std::fmt::Write;
-use std::path::Path;
 
 use sentinel_core::Rules;
 
-use crate::text::is_invisible;
+use crate::Syntax;
+use crate::printable::is_invisible;
 use crate::tree::{self, Entry, Node, Value};
 
 /// A YAML key that is longer, with its quotes, needs a `?` before it.
 const LONGEST_IMPLICIT_KEY: usize = 1000;
-
-/// A way to spell our format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Syntax {
-    /// YAML.
-    Yaml,
-    /// JSON.
-    Json,
-    /// TOML.
-    Toml,
-}
-
-impl Syntax {
-    /// The syntax that an extension names, in any case; YAML if it names none.
-    pub(crate) fn of_path(path: &Path) -> Self {
-        let extension = path.extension().map(|extension| extension.to_ascii_lowercase());
-        match extension.as_ref().and_then(|extension| extension.to_str()) {
-            Some("json" | "jsonc") => Self::Json,
-            Some("toml") => Self::Toml,
-            _ => Self::Yaml,
-        }
-    }
-}
 
 /// Writes rules as a rule file. Reading it gives the same rules.
 ///

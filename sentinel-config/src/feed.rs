@@ -3,7 +3,7 @@
 use sentinel_core::internal::WeakSentinel;
 use sentinel_core::{RuleSource, Rules, Sentinel};
 
-use crate::store::Version;
+use crate::version::Version;
 use crate::{Error, Reader};
 
 /// Feeds one source of an engine, which it does not keep alive.
