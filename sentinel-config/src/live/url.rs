@@ -213,6 +213,13 @@ fn backed_off(pause: Duration) -> Duration {
 fn without_secrets(url: &str) -> String {
     let (address, query) = url.split_once('?').unwrap_or((url, ""));
     let (scheme, rest) = address.split_at(address.find("://").map_or(0, |at| at + 3));
+    let digest = || Version::of(url.as_bytes()).as_str()[..6].to_owned();
+    // A `?` in the password cuts the URL short there, and no part of it is then safe to show.
+    let host = rest.rsplit('@').next().and_then(|rest| rest.split('/').next()).unwrap_or_default();
+    let port = host.rsplit(']').next().and_then(|host| host.split_once(':'));
+    if query.contains('@') && port.is_some_and(|(_, port)| port.parse::<u16>().is_err()) {
+        return format!("{scheme}#{}", digest());
+    }
     let mut name = format!("{scheme}{}", rest.rsplit('@').next().unwrap_or_default());
     let is_shown =
         |pair: &&str| SHOWN_PARAMETERS.contains(&pair.split('=').next().unwrap_or_default());
@@ -223,7 +230,7 @@ fn without_secrets(url: &str) -> String {
     }
     // Two URLs that differ only in what is hidden must still be two sources.
     if !hidden.is_empty() || rest.contains('@') {
-        name = format!("{name}#{}", &Version::of(url.as_bytes()).as_str()[..6]);
+        name = format!("{name}#{}", digest());
     }
     name
 }
@@ -247,5 +254,15 @@ mod tests {
             without_secrets("http://conf.test/?k=2")
         );
         assert_eq!(without_secrets("http://conf.test/kv/a?raw"), "http://conf.test/kv/a?raw");
+    }
+
+    #[test]
+    fn a_password_with_a_question_mark_is_hidden_too() {
+        for password in ["hunter?two", "hunter/and?two"] {
+            let name = without_secrets(&format!("https://ann:{password}@conf.test/c"));
+            assert!(!name.contains("hunter") && !name.contains("two"), "{name}");
+        }
+        let name = without_secrets("http://ann:pw@[::1]:8848/c?group=a@b");
+        assert!(name.starts_with("http://[::1]:8848/c?group=a@b#"), "{name}");
     }
 }
