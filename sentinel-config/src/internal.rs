@@ -7,6 +7,7 @@ pub use crate::store::{
     HISTORY_LENGTH, Revision, Store, StoreError, StoreFuture, Stored, rule_store, rules_to_save,
     store_of,
 };
+pub use crate::text::to_show;
 pub use crate::version::Version;
 pub use crate::write::java::{read_java, to_java_exactly};
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use http::StatusCode;
+use sentinel_config::internal::to_show;
 use serde_json::{Value, json};
 use similar::{ChangeTag, TextDiff};
 
@@ -35,7 +36,8 @@ pub(super) async fn diff(ask: Ask) -> Answer {
     let current = ask.store()?.current().await?;
     let from = revision(&ask, "from").await?.unwrap_or_else(|| current.bytes.clone());
     let to = revision(&ask, "to").await?.unwrap_or(current.bytes);
-    let hunks = off_runtime(move || json(&json!({ "hunks": hunks(&decode(&from), &decode(&to)) })));
+    let hunks =
+        off_runtime(move || json(&json!({ "hunks": hunks(&to_show(&from), &to_show(&to)) })));
     Ok(tagged(hunks.await?, &current.version))
 }
 
@@ -63,16 +65,4 @@ fn hunks(from: &str, to: &str) -> Vec<Value> {
         lines.collect()
     };
     diff.grouped_ops(CONTEXT_LINES).into_iter().map(lines).collect()
-}
-
-/// Only for showing: what is stored and put back is always the bytes.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    }
 }

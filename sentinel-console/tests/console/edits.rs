@@ -92,7 +92,9 @@ async fn a_failed_write_is_reported_and_changes_nothing() {
 #[tokio::test]
 async fn a_rollback_brings_back_every_byte_that_its_diff_showed() {
     let utf16 = [0xfeff].into_iter().chain(COMMENTED.encode_utf16()).flat_map(u16::to_le_bytes);
-    for original in [COMMENTED.into(), utf16.collect::<Vec<u8>>()] {
+    let utf16: Vec<u8> = utf16.collect();
+    let (unmarked, with_cr) = (utf16[2..].to_vec(), COMMENTED.replace('\n', "").into());
+    for original in [COMMENTED.into(), utf16, unmarked, with_cr] {
         let rig = Rig::on_file("rules.yaml", &original);
         assert_eq!(rig.json("/api/stores").await["stores"][0]["has_comments"], true);
         let stale = etag(&rig).await;
