@@ -38,7 +38,7 @@ const ON_EVERY_RESPONSE: [(&str, &str); 5] = [
 /// The web console, its API and `/metrics`, as a tower service.
 ///
 /// One thread samples the engine each second. Clones are cheap and share it, and it ends when the
-/// last of them is dropped.
+/// last of them is dropped. To serve it in two places, clone it rather than build another.
 #[derive(Clone)]
 pub struct Console {
     pub(crate) state: Arc<State>,
@@ -162,7 +162,9 @@ impl ConsoleBuilder {
     pub fn build(self) -> Result<Console, Error> {
         let Self { sentinel, token, mut stores, in_memory, open_metrics, .. } = self;
         if in_memory.is_some() || stores.is_empty() {
-            let store = memory_store(&sentinel, MEMORY_SOURCE, in_memory.unwrap_or_default());
+            // An earlier console may have left edits in force.
+            let rules = in_memory.unwrap_or_else(|| sentinel.source(MEMORY_SOURCE).rules());
+            let store = memory_store(&sentinel, MEMORY_SOURCE, rules);
             stores.push(store.map_err(|error| Error::new(error.to_string()))?);
         }
         let state = State {

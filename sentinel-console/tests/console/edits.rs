@@ -1,5 +1,6 @@
 //! Saving, conflicts, history and rollback.
 
+use sentinel_console::{Console, Token};
 use serde_json::json;
 
 use crate::rig::{Rig, SIGNED_IN, column, send};
@@ -162,4 +163,12 @@ async fn with_no_store_edits_are_in_memory_and_leave_rules_from_code_alone() {
     assert_eq!(column(rules, "refused"), json!([0, 2]));
     assert_eq!(rules[1]["description"], "/pay: at most 1 call a second");
     assert_eq!(rig.json("/api/rules/stats?search=OBSERVED").await["total"], 1);
+}
+
+#[tokio::test]
+async fn building_another_console_leaves_the_edits_in_memory_in_force() {
+    let rig = Rig::new("");
+    rig.put("/api/rules", "*", &limit(1)).await;
+    let _another = Console::builder(&rig.sentinel, Token::random().unwrap()).build().unwrap();
+    assert_eq!(rig.call("/pay", 3), 1);
 }
