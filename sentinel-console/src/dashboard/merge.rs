@@ -11,7 +11,9 @@ use sentinel_config::internal::to_java_exactly;
 use sentinel_core::{Rule, Rules};
 use serde_json::{Value, json};
 
-/// `stored`, with those rules of `section` that Java's format can express replaced by `sent`.
+use super::shown::shown;
+
+/// `stored`, with those rules of `section` that the dashboard is shown replaced by `sent`.
 /// A rule of another source, which the dashboard was shown too, is not copied into the store.
 pub(super) fn merge<'a>(
     stored: &'a Rules,
@@ -19,22 +21,21 @@ pub(super) fn merge<'a>(
     section: Section,
     sent: &[Rule],
 ) -> Rules {
-    let is_shown =
-        |rule: &Rule| rule.section() == section.as_str() && to_java_exactly(rule).is_some();
-    let old: Vec<_> = stored.iter().collect();
-    let shown: Vec<_> = (0..old.len()).filter(|at| is_shown(old[*at])).collect();
-    let mut next: Vec<_> = old.iter().map(|rule| Some((*rule).clone())).collect();
-    shown.iter().for_each(|at| next[*at] = None);
+    let old: Vec<_> = stored.iter().chain(elsewhere).collect();
+    let places = shown(old.iter().copied(), section).into_iter().map(|(at, _)| at);
+    let (own, foreign): (Vec<_>, Vec<_>) = places.partition(|at| *at < stored.len());
+    let mut next: Vec<_> = stored.iter().cloned().map(Some).collect();
+    own.iter().for_each(|at| next[*at] = None);
 
     let mut sent: Vec<_> = sent.iter().collect();
-    let mut foreign = Unpaired::new(elsewhere.filter(|rule| is_shown(rule)).enumerate(), meaning);
+    let mut foreign = Unpaired::new(foreign.into_iter().map(|at| (at, old[at])), meaning);
     sent.retain(|rule| foreign.take(rule).is_none());
     if !foreign.is_empty() {
         tracing::warn!(%section, "rules from code or another source stay as they are, though the dashboard changed or left out some");
     }
     // The untouched rules pair off first, so that an edited one cannot take their place.
     for likeness in [meaning, subject] {
-        let left = shown.iter().filter(|at| next[**at].is_none()).map(|at| (*at, old[*at]));
+        let left = own.iter().filter(|at| next[**at].is_none()).map(|at| (*at, old[*at]));
         let mut unpaired = Unpaired::new(left, likeness);
         sent.retain(|rule| {
             unpaired.take(rule).map(|at| next[at] = Some(repair(rule, old[at]))).is_none()

@@ -6,6 +6,7 @@ mod heartbeat;
 mod merge;
 mod reply;
 mod rules;
+mod shown;
 mod traffic;
 
 use std::net::{IpAddr, SocketAddr, TcpListener};

@@ -4,37 +4,23 @@ use std::sync::Arc;
 
 use http::StatusCode;
 use sentinel_config::Section;
-use sentinel_config::internal::{StoreError, Stored, read_java, store_of, to_java_exactly};
+use sentinel_config::internal::{StoreError, Stored, read_java, store_of};
 use sentinel_core::Rule;
 use serde_json::Value;
 
 use super::merge::merge;
 use super::reply::{Reply, SUCCESS, bad_request, server_error};
+use super::shown::shown;
 use crate::message::Params;
 use crate::state::{State, off_runtime};
 
 /// A write replaces one kind of rule, so after someone else's save it can be made again.
 const ATTEMPTS: usize = 5;
 
-const SYSTEM_LIMITS: [&str; 5] =
-    ["highestSystemLoad", "highestCpuUsage", "avgRt", "maxThread", "qps"];
-
 /// The rules in force that Java's format can express, whatever their source.
 pub(super) fn read(state: &State, section: Section) -> String {
     let rules = state.sentinel.rules();
-    let of_kind = rules.iter().filter(|rule| rule.section() == section.as_str());
-    let java: Vec<_> = of_kind.filter_map(to_java_exactly).collect();
-    Value::from(if section == Section::System { lowest_of_each(&java) } else { java }).to_string()
-}
-
-/// The dashboard expects one system rule for each measure.
-fn lowest_of_each(rules: &[Value]) -> Vec<Value> {
-    let lowest = |field: &str| {
-        let limits = rules.iter().filter_map(|rule| Some((rule[field].as_f64()?, rule)));
-        let lowest = limits.filter(|(limit, _)| *limit >= 0.0).min_by(|a, b| a.0.total_cmp(&b.0));
-        lowest.map(|(_, rule)| rule.clone())
-    };
-    SYSTEM_LIMITS.into_iter().filter_map(lowest).collect()
+    shown(rules.iter(), section).into_iter().map(|(_, java)| java).collect::<Value>().to_string()
 }
 
 pub(super) async fn write(state: Arc<State>, section: Section, params: &Params) -> Reply {

@@ -174,3 +174,20 @@ async fn a_name_cannot_add_a_metric_line_and_an_idle_tree_has_its_root() {
     let lines = send(port.address, "GET", "/metric?startTime=0&maxLines=1", &[], "").await;
     assert_eq!(lines.text(), "1797730740000|a__1_b|1|0|1|0|0|0|0|0\n");
 }
+
+#[tokio::test]
+async fn a_system_rule_that_a_lower_one_hides_survives_a_write() {
+    let stored = "system:
+  - { metric: qps, limit: 500 }
+  - { metric: concurrency, limit: 9 }
+  - { metric: concurrency, limit: 20 }
+";
+    let file = Some(("rules.yaml", stored.as_bytes()));
+    let rig = Rig::with("system: [{ metric: qps, limit: 200 }]", file, |console| console);
+    let port = Port::open(&rig, |same| same).await;
+    let mut shown = port.read("system").await;
+    assert_eq!(crate::rig::column(&shown, "maxThread"), json!([9, -1]));
+    shown[0]["maxThread"] = json!(8);
+    assert_eq!(port.write("system", &shown.to_string()).await.text(), "success");
+    assert_eq!(rig.stored(), format!("version: 1\n{}", stored.replace('9', "8")));
+}
