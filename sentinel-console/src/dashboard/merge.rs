@@ -4,7 +4,7 @@
 //! drops `id` and `regex` from flow and degrade rules, and renumbers cluster rules. So each rule
 //! sent is paired with the one that it came from, which supplies what was lost.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use sentinel_config::Section;
 use sentinel_config::internal::to_java_exactly;
@@ -13,13 +13,20 @@ use serde_json::{Value, json};
 
 use super::shown::shown;
 
+/// A list from the dashboard.
+pub(super) struct Sent {
+    pub(super) rules: Vec<Rule>,
+    /// The resources and API groups of the rules that were left out as invalid.
+    pub(super) invalid: HashSet<String>,
+}
+
 /// `stored`, with those rules of `section` that the dashboard is shown replaced by `sent`.
 /// A rule of another source, which the dashboard was shown too, is not copied into the store.
 pub(super) fn merge<'a>(
     stored: &'a Rules,
     elsewhere: impl Iterator<Item = &'a Rule>,
     section: Section,
-    sent: &[Rule],
+    Sent { rules: sent, invalid }: &Sent,
 ) -> Rules {
     let old: Vec<_> = stored.iter().chain(elsewhere).collect();
     let places = shown(old.iter().copied(), section).into_iter().map(|(at, _)| at);
@@ -40,6 +47,10 @@ pub(super) fn merge<'a>(
         sent.retain(|rule| {
             unpaired.take(rule).map(|at| next[at] = Some(repair(rule, old[at]))).is_none()
         });
+    }
+    // An edit that cannot be used must not delete the rule that it was made to.
+    for at in own.into_iter().filter(|at| invalid.contains(&subject(old[*at]))) {
+        next[at].get_or_insert_with(|| old[at].clone());
     }
     next.into_iter().flatten().chain(sent.into_iter().cloned()).collect()
 }

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use http::StatusCode;
 use sentinel_config::Section;
 use sentinel_config::internal::{StoreError, Stored, read_java, store_of};
-use sentinel_core::Rule;
 use serde_json::Value;
 
-use super::merge::merge;
+use super::merge::{Sent, merge};
 use super::reply::{Reply, SUCCESS, bad_request, server_error};
 use super::shown::shown;
 use crate::message::Params;
@@ -37,7 +36,7 @@ pub(super) async fn write(state: Arc<State>, section: Section, params: &Params) 
     })
 }
 
-fn parse(data: Option<String>, section: Section) -> Result<Vec<Rule>, (StatusCode, String)> {
+fn parse(data: Option<String>, section: Section) -> Result<Sent, (StatusCode, String)> {
     let mut data = data.filter(|data| !data.trim().is_empty()).ok_or(bad_request("Bad data"))?;
     // Java decodes twice, so scripts written for it may encode twice. The dashboard does not.
     if !data.trim_start().starts_with(['[', '{']) {
@@ -45,21 +44,22 @@ fn parse(data: Option<String>, section: Section) -> Result<Vec<Rule>, (StatusCod
             .decode_utf8_lossy()
             .into_owned();
     }
-    let is_list = serde_json::from_str::<Vec<serde::de::IgnoredAny>>(&data);
-    let file = is_list
-        .map_err(|error| error.to_string())
-        .and_then(|_| read_java(data.as_bytes(), section).map_err(|problem| problem.to_string()))
-        .map_err(|problem| {
-            tracing::warn!(%section, problem, "the dashboard's rules cannot be read");
-            server_error()
-        })?;
-    for problem in file.skipped() {
+    let unreadable = |problem: String| {
+        tracing::warn!(%section, problem, "the dashboard's rules cannot be read");
+        server_error()
+    };
+    let list: Vec<Value> =
+        serde_json::from_str(&data).map_err(|why| unreadable(why.to_string()))?;
+    let file = read_java(data.as_bytes(), section).map_err(|why| unreadable(why.to_string()))?;
+    let invalid = file.skipped().iter().filter_map(|problem| {
         tracing::warn!(%problem, "an invalid rule from the dashboard was left out");
-    }
-    Ok(file.rules().iter().cloned().collect())
+        let rule = list.get(problem.index()?)?;
+        rule["resource"].as_str().or(rule["apiName"].as_str()).map(str::to_owned)
+    });
+    Ok(Sent { invalid: invalid.collect(), rules: file.rules().iter().cloned().collect() })
 }
 
-async fn save(state: Arc<State>, section: Section, sent: Vec<Rule>) -> Result<(), StoreError> {
+async fn save(state: Arc<State>, section: Section, sent: Sent) -> Result<(), StoreError> {
     let (store, sent) = (store_of(&state.first_store), Arc::new(sent));
     for _ in 0..ATTEMPTS {
         let stored = store.current().await?;
@@ -80,7 +80,7 @@ fn rewrite(
     state: &State,
     stored: Stored,
     section: Section,
-    sent: &[Rule],
+    sent: &Sent,
 ) -> Result<Option<String>, StoreError> {
     let (old, own) = (stored.rules.map_err(StoreError::Invalid)?, store_of(&state.first_store));
     let others = state.sentinel.sources().into_iter().filter(|other| other.name() != own.source());

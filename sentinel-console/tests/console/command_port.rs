@@ -191,3 +191,18 @@ async fn a_system_rule_that_a_lower_one_hides_survives_a_write() {
     assert_eq!(port.write("system", &shown.to_string()).await.text(), "success");
     assert_eq!(rig.stored(), format!("version: 1\n{}", stored.replace('9', "8")));
 }
+
+#[tokio::test]
+async fn an_edit_that_is_invalid_here_leaves_its_rule_as_it_was() {
+    let rig = Rig::on_file("rules.yaml", "apis: [{ name: shop, paths: [/a] }]");
+    let port = Port::open(&rig, |same| same).await;
+    // Java's regexes can look ahead.
+    let groups = json!([
+        { "apiName": "shop", "predicateItems": [{ "pattern": "/(?!b).*", "matchStrategy": 2 }] },
+        { "apiName": "new", "predicateItems": [{ "pattern": "/b" }] },
+    ]);
+    let body = format!("data={}", encode(&groups.to_string()));
+    send(port.address, "POST", "/gateway/updateApiDefinitions", &[FORM], &body).await;
+    let both = "  - { name: shop, paths: [/a] }\n  - { name: new, paths: [/b] }\n";
+    assert_eq!(rig.stored(), format!("version: 1\napis:\n{both}"));
+}
