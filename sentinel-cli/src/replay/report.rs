@@ -122,7 +122,7 @@ impl Report {
             .filter(|stats| stats.rule().kind().is_some())
             .map(rule_row)
             .collect();
-        table::print(["RULE", "BLOCKED", "WOULD BLOCK", "WHAT IT SAYS"], &rules, true, out)
+        table::print(["RULE", "REFUSED", "WOULD REFUSE", "WHAT IT SAYS"], &rules, true, out)
     }
 
     fn resource_rows(&self) -> Vec<[String; 7]> {
@@ -149,11 +149,11 @@ fn rule_row(stats: &RuleStats) -> [String; 4] {
     let rule = stats.rule();
     let id = rule.id().map(|id| format!(" ({})", Printable(id))).unwrap_or_default();
     let is_unmet = !stats.was_checked() && rule.mode() != Mode::Off;
-    let would_block = rule.mode() == Mode::Observe || stats.would_refuse() > 0;
+    let may_refuse = rule.mode() == Mode::Observe || stats.would_refuse() > 0;
     [
         format!("{} {}{id}", rule.section(), stats.index() + 1),
         stats.refused().to_string(),
-        if would_block { stats.would_refuse().to_string() } else { "-".into() },
+        if may_refuse { stats.would_refuse().to_string() } else { "-".into() },
         format!("{}{}", describe(rule), if is_unmet { " [met no call]" } else { "" }),
     ]
 }

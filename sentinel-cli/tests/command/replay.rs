@@ -42,10 +42,10 @@ RESOURCE      CALLS  ADMITTED  BLOCKED  SHARE  DELAYED  LONGEST WAIT
 /orders/{id}      3         2        1  33.3%        0             -
 /订单             2         2        0   0.0%        0             -
 
-RULE             BLOCKED  WOULD BLOCK  WHAT IT SAYS
-flow 1 (orders)        1            -  /orders/{id}: at most 2 calls a second
-flow 2                 0            1  /订单: at most 1 call a second (observed only)
-flow 3                 0            -  /typo: at most 1 call a second [met no call]
+RULE             REFUSED  WOULD REFUSE  WHAT IT SAYS
+flow 1 (orders)        1             -  /orders/{id}: at most 2 calls a second
+flow 2                 0             1  /订单: at most 1 call a second (observed only)
+flow 3                 0             -  /typo: at most 1 call a second [met no call]
 "
     );
 }
