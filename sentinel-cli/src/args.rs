@@ -42,7 +42,7 @@ pub(crate) enum Command {
         /// A rule file, in any syntax and dialect
         #[arg(long, value_name = "FILE")]
         rules: PathBuf,
-        /// An nginx or Apache access log, or calls as JSON lines
+        /// An nginx or Apache access log, or calls as JSON lines; it may be gzipped
         calls: PathBuf,
         /// Print only each call's decision: pass, wait MILLISECONDS or block KIND
         #[arg(long)]

@@ -11,9 +11,10 @@ mod simulation;
 mod table;
 mod trace;
 mod traffic;
+mod unpack;
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, BufRead, Write};
 use std::path::Path;
 
 use sentinel_config::internal::Printable;
@@ -25,6 +26,7 @@ use self::report::Report;
 use self::routes::Routes;
 use self::simulation::{Observer, Simulation};
 use self::traffic::Traffic;
+use self::unpack::unpack;
 use crate::args::Hints;
 use crate::failure::{Failure, counted, tell};
 use crate::input::{is_standard_input, name_of, read_rules};
@@ -38,11 +40,11 @@ pub(crate) fn replay(
 ) -> Result<(), Failure> {
     let rules = read_rules(rules, hints)?.into_rules();
     let name = name_of(calls);
-    let (input, size) =
+    let (input, file) =
         open(calls).map_err(|error| Failure::Input(format!("{name}: cannot be read: {error}")))?;
     let run = Run {
         traffic: Traffic::new(input, Routes::named_by(&rules)),
-        progress: Progress::new(size, prints_each),
+        progress: Progress::new(file, prints_each),
         name,
     };
     if prints_each {
@@ -54,13 +56,13 @@ pub(crate) fn replay(
     Ok(report.print(&snapshot, out)?)
 }
 
-fn open(path: &Path) -> io::Result<(Box<dyn BufRead>, Option<u64>)> {
+/// The text and, unless that is standard input, a second handle that shares the file's position.
+fn open(path: &Path) -> io::Result<(Box<dyn BufRead>, Option<File>)> {
     if is_standard_input(path) {
-        return Ok((Box::new(io::stdin().lock()), None));
+        return Ok((unpack(io::stdin().lock())?, None));
     }
     let file = File::open(path)?;
-    let size = file.metadata()?.len();
-    Ok((Box::new(BufReader::new(file)), Some(size)))
+    Ok((unpack(file.try_clone()?)?, Some(file)))
 }
 
 struct Run {
@@ -86,7 +88,7 @@ impl Run {
             is_empty = false;
             simulation.play(line, observer);
             print(observer)?;
-            progress.update(traffic.lines_read, traffic.bytes_read);
+            progress.update(traffic.lines_read);
         }
         let snapshot = simulation.finish(observer);
         print(observer)?;
@@ -117,7 +119,8 @@ impl Run {
 /// Says what is wrong with the first bad JSON line.
 pub fn count_calls(bytes: &[u8]) -> Result<usize, String> {
     let rules = Rules::new().with(FlowRule::per_second("GET:/orders/{id}/{*rest}", 1));
-    let mut traffic = Traffic::new(bytes, Routes::named_by(&rules));
+    let input = unpack(bytes).map_err(|error| error.to_string())?;
+    let mut traffic = Traffic::new(input, Routes::named_by(&rules));
     std::iter::from_fn(|| traffic.next().transpose())
         .try_fold(0, |count, line| line.map(|_| count + 1))
 }

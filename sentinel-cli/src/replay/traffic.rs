@@ -42,7 +42,6 @@ pub(super) struct Traffic<R> {
     ready: std::vec::IntoIter<RecordedCall>,
     is_at_end: bool,
     pub(super) lines_read: u64,
-    pub(super) bytes_read: u64,
     pub(super) unreadable: LeftOut,
     pub(super) late: LeftOut,
 }
@@ -59,7 +58,6 @@ impl<R: BufRead> Traffic<R> {
             ready: Default::default(),
             is_at_end: false,
             lines_read: 0,
-            bytes_read: 0,
             unreadable: LeftOut::default(),
             late: LeftOut::default(),
         }
@@ -86,13 +84,12 @@ impl<R: BufRead> Traffic<R> {
     /// Keeps only the start of a line that is too long.
     fn read_line(&mut self) -> std::io::Result<()> {
         self.line.clear();
-        let mut bytes = self.input.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut self.line)?;
+        let bytes = self.input.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut self.line)?;
         if bytes as u64 == LONGEST_LINE && !self.line.ends_with(b"\n") {
-            bytes += self.input.skip_until(b'\n')?;
+            self.input.skip_until(b'\n')?;
         }
         self.is_at_end = bytes == 0;
         self.lines_read += u64::from(bytes > 0);
-        self.bytes_read += bytes as u64;
         Ok(())
     }
 
@@ -121,12 +118,6 @@ impl<R: BufRead> Traffic<R> {
 
 fn format_of(first_line: &[u8]) -> Result<Format, String> {
     match first_line {
-        [0x1F, 0x8B, ..] => {
-            Err("the file is compressed; pipe it through zcat, and name it -".into())
-        }
-        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [1..=0x7F, 0, ..] | [0, 1..=0x7F, ..] => {
-            Err("the text is in the UTF-16 encoding; save it as UTF-8".into())
-        }
         _ if first_line.contains(&b'\r') => Err("lines end in CR alone; save them with LF".into()),
         [b'{', ..] => Ok(Format::Trace),
         _ => Ok(Format::AccessLog),

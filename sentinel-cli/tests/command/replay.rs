@@ -1,12 +1,16 @@
 //! `sentinel replay`, beyond the conformance cases.
 
+use std::io::Write;
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 use sentinel_cli::internal::count_calls;
 
-use crate::support::{Ran, sentinel};
+use crate::support::{Ran, sentinel, sentinel_on_bytes};
 
 fn line(time: &str, request: &str, status: u16) -> String {
     format!(
@@ -134,7 +138,44 @@ fn bad_calls_are_named_by_line() {
         let ran = each("{}", calls);
         assert_eq!((ran.code, ran.err.contains(words)), (1, true), "{ran:?}");
     }
-    assert!(count_calls(b"\x1F\x8B\x08").unwrap_err().contains("zcat"));
+}
+
+fn gzipped(bytes: &[u8]) -> Vec<u8> {
+    let mut packer = GzEncoder::new(Vec::new(), Compression::fast());
+    packer.write_all(bytes).unwrap();
+    packer.finish().unwrap()
+}
+
+#[test]
+fn gzip_and_utf16_give_the_same_decisions() {
+    let rules = "flow: [{resource: /订, limit: 1, per: 1m}]".as_bytes();
+    let (log, trace) = (line("12:00:00", "GET /订", 200), "{\"at\":0,\"resource\":\"/订\"}\r\n");
+    for one in [&*log, trace] {
+        let utf16 = |mark: &str, unit: fn(u16) -> [u8; 2]| -> Vec<u8> {
+            format!("{mark}{one}{one}").encode_utf16().flat_map(unit).collect()
+        };
+        for calls in [
+            gzipped(one.as_bytes()).repeat(2),
+            gzipped(&utf16("\u{FEFF}", u16::to_le_bytes)),
+            utf16("\u{FEFF}", u16::to_be_bytes),
+            utf16("", u16::to_le_bytes),
+            utf16("", u16::to_be_bytes),
+        ] {
+            for name in ["calls", "-"] {
+                let arguments = format!("replay --each --rules rules {name}");
+                let ran = sentinel_on_bytes(&arguments, &[("rules", rules), (name, &calls)]);
+                assert_eq!((&*ran.out, &*ran.err), ("pass\nblock flow\n", ""));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_gzip_that_is_cut_short_and_other_compression_are_errors() {
+    let packed = gzipped(gets(&["12:00:00"; 3]).as_bytes());
+    assert_eq!(count_calls(&packed), Ok(3));
+    assert!(count_calls(&packed[..packed.len() - 9]).unwrap_err().contains("cannot be read"));
+    assert!(count_calls(b"\x28\xB5\x2F\xFD").unwrap_err().contains("only gzip"));
 }
 
 proptest! {

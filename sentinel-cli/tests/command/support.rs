@@ -10,8 +10,13 @@ pub(crate) struct Ran {
 
 /// Runs the command in a new folder that holds `files`. One named `-` is standard input.
 pub(crate) fn sentinel(arguments: &str, files: &[(&str, &str)]) -> Ran {
+    let files: Vec<_> = files.iter().map(|(name, text)| (*name, text.as_bytes())).collect();
+    sentinel_on_bytes(arguments, &files)
+}
+
+pub(crate) fn sentinel_on_bytes(arguments: &str, files: &[(&str, &[u8])]) -> Ran {
     let folder = tempfile::tempdir().unwrap();
-    for (name, text) in [("-", "")].iter().chain(files) {
+    for (name, text) in [("-", &[][..])].iter().chain(files) {
         fs::write(folder.path().join(if *name == "-" { "stdin" } else { name }), text).unwrap();
     }
     let output = Command::new(env!("CARGO_BIN_EXE_sentinel"))
