@@ -74,6 +74,8 @@ impl Reader {
     }
 
     /// What messages and a live source's status call the text. By default, its path or URL.
+    ///
+    /// Live sources with the same name are one source, and replace each other's rules.
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.name = Some(name.into());
         self

@@ -40,7 +40,9 @@ export function rules() {
       h(
         "span",
         {},
-        "Edits end with the process, as this console has no rule file or Redis to save to.",
+        "Edits end with the process for the rules of ",
+        code(source),
+        ", which no rule file or Redis keeps.",
       ),
       asText,
     );
