@@ -6,3 +6,15 @@ use crate::Console;
 pub fn sample(console: &Console) {
     console.state.recorder.sample();
 }
+
+/// Answers a command of the dashboard, given its form, as the command port would.
+#[cfg(feature = "dashboard")]
+pub async fn dashboard_command(
+    console: &Console,
+    command: &str,
+    form: &[u8],
+) -> (http::StatusCode, String) {
+    let params = crate::message::Params::default().and(form);
+    let reply = crate::dashboard::commands::carry_out(console.state.clone(), command, params).await;
+    reply.map_or_else(|failure| failure, |text| (http::StatusCode::OK, text))
+}

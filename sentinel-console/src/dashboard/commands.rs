@@ -36,9 +36,12 @@ pub(super) async fn answer(
 
 async fn run(state: Arc<State>, request: Request<Incoming>) -> Reply {
     let command = request.uri().path().trim_start_matches('/').to_owned();
-    let params = read_params(request).await?;
+    carry_out(state, &command, read_params(request).await?).await
+}
+
+pub(crate) async fn carry_out(state: Arc<State>, command: &str, params: Params) -> Reply {
     let read = |state: Arc<State>, section| off_runtime(move || Ok(rules::read(&state, section)));
-    match command.as_str() {
+    match command {
         "getRules" => read(state, section_of(&params)?).await,
         "getParamFlowRules" => read(state, Section::Hotspot).await,
         "gateway/getRules" => read(state, Section::Gateway).await,

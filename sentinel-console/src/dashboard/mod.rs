@@ -1,6 +1,6 @@
 //! The stock Sentinel dashboard's protocol: a heartbeat to it, and a port for its commands.
 
-mod commands;
+pub(crate) mod commands;
 mod guard;
 mod heartbeat;
 mod merge;

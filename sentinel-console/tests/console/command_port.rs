@@ -206,3 +206,11 @@ async fn an_edit_that_is_invalid_here_leaves_its_rule_as_it_was() {
     let both = "  - { name: shop, paths: [/a] }\n  - { name: new, paths: [/b] }\n";
     assert_eq!(rig.stored(), format!("version: 1\napis:\n{both}"));
 }
+
+#[tokio::test]
+async fn a_command_can_be_given_without_the_port() {
+    let (rig, form) = (Rig::new(""), br#"type=flow&data=[{"resource":"a","count":1}]"#);
+    let command = |name| sentinel_console::internal::dashboard_command(&rig.console, name, form);
+    assert_eq!((command("setRules").await.1, rig.call("a", 2)), ("success".into(), 1));
+    assert_eq!(command("other").await.0, 400);
+}
