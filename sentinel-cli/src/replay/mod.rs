@@ -102,7 +102,11 @@ impl Run {
         }
         let too_late =
             format!("more than {} minutes out of order", reorder::TOLERANCE.as_secs() / 60);
-        for (lines, why) in [(traffic.unreadable, "unreadable"), (traffic.late, &too_late)] {
+        for (lines, why) in [
+            (traffic.unreadable, "unreadable"),
+            (traffic.misencoded, "not in UTF-8 or UTF-16"),
+            (traffic.late, &too_late),
+        ] {
             if lines.count > 0 {
                 let (count, first) = (counted(lines.count, "line"), lines.first_line);
                 tell("warning", format!("{name}: left out {count} as {why}, first line {first}"));

@@ -43,6 +43,7 @@ pub(super) struct Traffic<R> {
     is_at_end: bool,
     pub(super) lines_read: u64,
     pub(super) unreadable: LeftOut,
+    pub(super) misencoded: LeftOut,
     pub(super) late: LeftOut,
 }
 
@@ -59,6 +60,7 @@ impl<R: BufRead> Traffic<R> {
             is_at_end: false,
             lines_read: 0,
             unreadable: LeftOut::default(),
+            misencoded: LeftOut::default(),
             late: LeftOut::default(),
         }
     }
@@ -104,6 +106,12 @@ impl<R: BufRead> Traffic<R> {
             return self.trace.parse(line).map(Some);
         }
         match access_log::parse(&String::from_utf8_lossy(line)) {
+            // Its path would silently miss the rule that names it.
+            Some((RecordedCall { request: Some(request), .. }, _))
+                if request.target.contains(char::REPLACEMENT_CHARACTER) =>
+            {
+                self.misencoded.add(self.lines_read);
+            }
             Some((mut call, method)) => {
                 self.routes.name(&mut call, method);
                 if !self.reorder.push(call) {

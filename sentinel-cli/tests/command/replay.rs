@@ -171,6 +171,16 @@ fn gzip_and_utf16_give_the_same_decisions() {
 }
 
 #[test]
+fn a_path_in_another_encoding_is_left_out_with_a_warning() {
+    let log = line("12:00:00", "GET /café", 200) + &gets(&["12:00:00"]).replace("curl", "é");
+    let latin1: Vec<_> = log.chars().map(|c| c as u8).collect();
+    let ran =
+        sentinel_on_bytes("replay --each --rules rules -", &[("rules", b"{}"), ("-", &latin1)]);
+    assert_eq!(ran.out, "pass\n");
+    assert!(ran.err.contains("1 line as not in UTF-8 or UTF-16, first line 1"), "{ran:?}");
+}
+
+#[test]
 fn a_gzip_that_is_cut_short_and_other_compression_are_errors() {
     let packed = gzipped(gets(&["12:00:00"; 3]).as_bytes());
     assert_eq!(count_calls(&packed), Ok(3));
