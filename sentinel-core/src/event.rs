@@ -34,7 +34,7 @@ impl fmt::Display for BreakerState {
 }
 
 /// What [`Sentinel::subscribe`](crate::Sentinel::subscribe) hears of. Each is a `tracing` event too.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
     /// A circuit breaker changed its state.

@@ -58,7 +58,7 @@ pub use event::{BreakerState, Event, Subscription};
 pub use rule::{
     ApiGroup, Arg, AuthorityRule, Cluster, DegradeRule, FlowRule, GatewayKey, GatewayRule,
     GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, PathPattern, Resource,
-    Rule, RuleError, RuleKind, Rules, Scope, SystemRule, Threshold,
+    Rule, RuleError, RuleKind, Rules, RulesIter, Scope, SystemRule, Threshold,
 };
 pub use stats::{
     BreakerStats, CallerStats, Counts, FleetStatus, KeyStats, ResourceStats, Role, RuleStats,

@@ -19,7 +19,9 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     fn new(source: &str) -> Result<Self, String> {
-        let parsed = regex_syntax::parse(source).map_err(|error| match error {
+        // So that an encoded line break cannot take a value out of `.*`.
+        let mut parser = regex_syntax::ParserBuilder::new().dot_matches_new_line(true).build();
+        let parsed = parser.parse(source).map_err(|error| match error {
             regex_syntax::Error::Parse(error) => not_a_regex(error.kind()),
             regex_syntax::Error::Translate(error) => not_a_regex(error.kind()),
             error => not_a_regex(error),
@@ -99,6 +101,11 @@ mod tests {
         let pattern = Pattern::new("a|ab").unwrap();
         assert!(pattern.matches("a") && pattern.matches("ab"));
         assert!(!pattern.matches("abc") && !pattern.matches("xa"));
+    }
+
+    #[test]
+    fn a_dot_matches_a_line_break() {
+        assert!(Pattern::new(".*").unwrap().matches("bob\n"));
     }
 
     #[test]

@@ -36,8 +36,8 @@ pub enum Value<'a> {
     Bytes(&'a [u8]),
     /// Bytes that had to be made.
     Owned(Buffer),
-    /// An address, which is not spelled out unless a rule needs its text.
-    Ip(Address),
+    /// A whole address, which is its text, and the IPv6 prefix by which it is counted.
+    Ip(Address, u8),
 }
 
 impl<'a> Value<'a> {
@@ -55,12 +55,18 @@ impl<'a> Value<'a> {
         Self::Owned(Buffer::from_vec(text.into_bytes()))
     }
 
+    /// What the value is counted as: for an address its network, and else itself.
+    #[must_use]
+    pub fn counted(self) -> Self {
+        if let Self::Ip(ip, prefix) = self { Self::Ip(ip.network(prefix), prefix) } else { self }
+    }
+
     /// Lends the value's text to `read`.
     pub fn with_bytes<T>(&self, read: impl FnOnce(&[u8]) -> T) -> T {
         match self {
             Self::Bytes(bytes) => read(bytes),
             Self::Owned(bytes) => read(bytes),
-            Self::Ip(ip) => {
+            Self::Ip(ip, _) => {
                 let mut text = [0; 48];
                 let mut unused = &mut text[..];
                 let _ = write!(unused, "{}", IpAddr::from(*ip));
@@ -145,7 +151,7 @@ impl Request for PlainRequest {
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
         match attribute {
             Attribute::Position(_) => None,
-            Attribute::Ip => self.ip().map(Value::Ip),
+            Attribute::Ip => self.ip.map(|ip| Value::Ip(ip.into(), Address::DEFAULT_IPV6_PREFIX)),
             Attribute::Host => self.headers("host").next().map(Value::lowercase),
             Attribute::Header(name) => self.headers(name).next().map(Value::Bytes),
             Attribute::Named(name) | Attribute::Query(name) => {

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::pin::Pin;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
@@ -10,10 +9,8 @@ use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
 use sentinel_core::internal::Inside;
 
-use crate::BoxError;
 use crate::outcome::Streaming;
-
-type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
+use crate::{BoxError, RefusalBody};
 
 pin_project! {
     /// The inner service's body, or that of a refusal.
@@ -32,7 +29,7 @@ pin_project! {
         // Its call ended with the head.
         Unwatched { #[pin] body: B },
         Watched { #[pin] body: B, streaming: Streaming },
-        Refusal { body: AnyBody },
+        Refusal { body: RefusalBody },
     }
 }
 
@@ -47,7 +44,7 @@ impl<B> ResponseBody<B> {
         Self { kind: Kind::Watched { body, streaming } }
     }
 
-    pub(crate) fn of_refusal(body: AnyBody) -> Self {
+    pub(crate) fn of_refusal(body: RefusalBody) -> Self {
         Self { kind: Kind::Refusal { body } }
     }
 }
@@ -63,7 +60,10 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
     type Error = BoxError;
 
     #[inline]
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
         match self.project().kind.project() {
             Projected::Unwatched { body } => body.poll_frame(cx).map_err(Into::into),
             Projected::Watched { mut body, streaming } => {
@@ -74,21 +74,21 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
                 streaming.see(frame.as_ref(), body.is_end_stream());
                 Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
             }
-            Projected::Refusal { body } => body.get().as_mut().poll_boxed(cx),
+            Projected::Refusal { body } => Pin::new(body).poll_frame(cx),
         }
     }
 
     fn is_end_stream(&self) -> bool {
         match &self.kind {
             Kind::Unwatched { body } | Kind::Watched { body, .. } => body.is_end_stream(),
-            Kind::Refusal { body } => body.get().is_over(),
+            Kind::Refusal { body } => body.is_end_stream(),
         }
     }
 
     fn size_hint(&self) -> SizeHint {
         match &self.kind {
             Kind::Unwatched { body } | Kind::Watched { body, .. } => body.size_hint(),
-            Kind::Refusal { body } => body.get().size(),
+            Kind::Refusal { body } => body.size_hint(),
         }
     }
 }
@@ -96,41 +96,5 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
 impl<B> fmt::Debug for ResponseBody<B> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ResponseBody").finish_non_exhaustive()
-    }
-}
-
-/// A handler's or fallback's body. The mutex is never contended: it lets [`ResponseBody`] be `Sync`
-/// though axum's body is not.
-pub(crate) struct AnyBody(Mutex<Pin<Box<dyn ErasedBody>>>);
-
-impl AnyBody {
-    pub(crate) fn new(
-        body: impl Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
-    ) -> Self {
-        Self(Mutex::new(Box::pin(body)))
-    }
-
-    fn get(&self) -> MutexGuard<'_, Pin<Box<dyn ErasedBody>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-trait ErasedBody: Send {
-    fn poll_boxed(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled;
-    fn is_over(&self) -> bool;
-    fn size(&self) -> SizeHint;
-}
-
-impl<B: Body<Data = Bytes, Error: Into<BoxError>> + Send> ErasedBody for B {
-    fn poll_boxed(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        self.poll_frame(cx).map_err(Into::into)
-    }
-
-    fn is_over(&self) -> bool {
-        self.is_end_stream()
-    }
-
-    fn size(&self) -> SizeHint {
-        self.size_hint()
     }
 }

@@ -38,8 +38,16 @@ impl<F: Fn(StatusCode, &HeaderMap) -> bool + Send + Sync + 'static> Classifier f
 
 /// A failure is a 5xx status, or the gRPC status UNKNOWN, DEADLINE_EXCEEDED, INTERNAL, UNAVAILABLE
 /// or DATA_LOSS in the headers or the trailers.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct DefaultClassifier;
+
+impl DefaultClassifier {
+    /// The classifier that a layer starts with.
+    pub const fn new() -> Self {
+        Self
+    }
+}
 
 impl Classifier for DefaultClassifier {
     #[inline]
@@ -49,8 +57,16 @@ impl Classifier for DefaultClassifier {
 }
 
 /// A failure is any status but 2xx, as in Apache ShenYu, or any gRPC status but OK.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct NonSuccessClassifier;
+
+impl NonSuccessClassifier {
+    /// A classifier for which only 2xx and OK are good.
+    pub const fn new() -> Self {
+        Self
+    }
+}
 
 impl Classifier for NonSuccessClassifier {
     fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool {

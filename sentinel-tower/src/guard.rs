@@ -3,6 +3,7 @@
 use std::future::poll_fn;
 use std::pin::pin;
 
+use sentinel_core::internal::Inside;
 use sentinel_core::{Blocked, Call, Decision, Entry, Sentinel};
 
 use crate::queue::Queued;
@@ -10,7 +11,8 @@ use crate::queue::Queued;
 /// Runs `work` if the rules of a resource admit it, after any wait that they impose.
 ///
 /// An `Err` or a panic counts as a failure, and dropping the future cancels the call. Awaited in a
-/// handler, the call has that request as its entrance.
+/// handler, the call has that request as its entrance, and it passes its entrance on to calls
+/// that `work` makes.
 ///
 /// ```
 /// use sentinel_tower::{Sentinel, guard};
@@ -29,28 +31,21 @@ pub async fn guard<'a, T, E>(
     call: impl Into<Call<'a>>,
     work: impl IntoFuture<Output = Result<T, E>>,
 ) -> Result<Result<T, E>, Blocked> {
-    let mut entry = Some(enter(sentinel, call).await?);
+    let mut entry = enter(sentinel, call).await?;
     let mut work = pin!(work.into_future());
     let result = poll_fn(|cx| {
-        let mut polling = FailOnDrop(entry.take());
+        let inside = Inside::enter(&mut entry);
         let poll = work.as_mut().poll(cx);
-        entry = polling.0.take();
+        inside.leave(&mut entry);
         poll
     })
     .await;
-    if let Some(entry) = entry {
-        if result.is_ok() { entry.succeed() } else { entry.fail() }
+    if result.is_ok() {
+        entry.succeed()
+    } else {
+        entry.fail()
     }
     Ok(result)
-}
-
-/// Holds the entry while the work is polled, so that only the work's own panic fails it.
-struct FailOnDrop(Option<Entry>);
-
-impl Drop for FailOnDrop {
-    fn drop(&mut self) {
-        self.0.take().into_iter().for_each(Entry::fail);
-    }
 }
 
 /// Like [`guard`], for a caller that decides the outcome itself: waits until the call is admitted.

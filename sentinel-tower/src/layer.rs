@@ -75,6 +75,7 @@ macro_rules! layer {
             }
 
             /// Puts the method before the name, as Java Sentinel does: `GET:/orders/{id}`.
+            /// `HEAD` counts as `GET`, and all methods outside HTTP's own as `OTHER`.
             pub fn prefix_method(self) -> Self {
                 self.set(|settings| settings.reader.prefix_method = true)
             }
@@ -179,7 +180,8 @@ macro_rules! layer {
             }
 
             /// Sends refused requests to another service, with the [`Blocked`] in
-            /// their extensions. If that returns an error, the block handler's response is sent.
+            /// their extensions. If that returns an error, the block handler's response is sent,
+            /// which is therefore made first in every case.
             pub fn fallback<T>(self, service: T) -> $name<FallbackService<T>> {
                 let Self { settings, copies, .. } = self;
                 $name { settings, copies, fallback: FallbackService(service) }

@@ -57,14 +57,14 @@ pub use layer::{
 pub use read::{ClientIp, Extractor, ProxyHeader, ProxyRangeError, UNMATCHED};
 pub use refusal::{
     BlockHandler, DefaultHandler, Fallback, FallbackService, NoFallback, PerRouteHandler,
-    ProblemDetailsHandler, RedirectHandler,
+    ProblemDetailsHandler, RedirectHandler, RefusalBody,
 };
 pub use sentinel_core::{
     ApiGroup, Arg, AuthorityRule, Blocked, BreakerState, BreakerStats, Call, CallerStats, Clock,
     Cluster, Counts, Decision, DegradeRule, Entry, Event, FleetStatus, FlowRule, GatewayKey,
     GatewayRule, GatewayTarget, HotspotRule, IsolationRule, KeyStats, ManualClock, Missing, Mode,
     OVERFLOW, OnFailure, PathPattern, Quota, Resource, ResourceStats, Role, Rule, RuleError,
-    RuleKind, RuleSource, RuleStats, Rules, Scope, Sentinel, SentinelBuilder, Snapshot,
+    RuleKind, RuleSource, RuleStats, Rules, RulesIter, Scope, Sentinel, SentinelBuilder, Snapshot,
     SourceStatus, Subscription, SystemRule, Threshold, Ticket,
 };
 pub use service::SentinelService;

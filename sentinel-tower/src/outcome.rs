@@ -141,8 +141,7 @@ impl Streaming {
 }
 
 impl Drop for Streaming {
-    /// A client often wants only the status. Were that a cancellation, its breaker would count
-    /// nothing but the failures.
+    /// A client that wants only the status has not cancelled its call.
     fn drop(&mut self) {
         if self.failed || self.entry.is_outbound() || self.unread == Some(0) {
             end(&mut self.entry, self.failed);

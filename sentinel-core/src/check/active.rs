@@ -11,6 +11,7 @@ use crate::meter::key::Secret;
 use crate::meter::table::Census;
 use crate::pattern::{Pattern, Patterns};
 use crate::rule::cluster::ClusterFields;
+use crate::rule::gateway_key::KeySource;
 use crate::rule::validate::Invalid;
 use crate::stats::Striped;
 use crate::{Resource, Rule};
@@ -62,6 +63,14 @@ impl Active {
                 (Some(Arc::new(Group::new(&group.0, lineage.checked.clone(), patterns)?)), None)
             }
             Rule::Hotspot(rule) => (None, Overrides::new(&rule.0.overrides, secret)),
+            Rule::Gateway(rule) if rule.0.key.iter().all(|part| part.from == KeySource::Host) => {
+                let lowercase = rule
+                    .0
+                    .overrides
+                    .iter()
+                    .map(|(host, limit)| (host.to_ascii_lowercase(), *limit));
+                (None, Overrides::new(&lowercase.collect(), secret))
+            }
             Rule::Gateway(rule) => (None, Overrides::new(&rule.0.overrides, secret)),
             _ => (None, None),
         };

@@ -60,7 +60,7 @@ impl GatewaySelector {
         let (mut joined, mut denied) = (SmallVec::<[u8; 256]>::new(), false);
         for part in &self.parts {
             match part.read(request)? {
-                Some(value) => value.with_bytes(|bytes| {
+                Some(value) => value.counted().with_bytes(|bytes| {
                     for &byte in bytes {
                         joined.extend(matches!(byte, b',' | b'\\').then_some(b'\\'));
                         joined.push(byte);

@@ -127,7 +127,7 @@ impl Selector {
 #[inline]
 pub(super) fn key_of(value: &Value<'_>, secret: Secret) -> Key {
     match value {
-        Value::Ip(ip) => Key::of_ip(*ip),
+        Value::Ip(ip, prefix) => Key::of_ip(ip.network(*prefix)),
         text => text.with_bytes(|bytes| Key::of(bytes, secret)),
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::agenda::{Reason, Step, Wait};
 use super::checking::Stop;
 use super::run::Run;
-use crate::check::Refused;
+use crate::check::{Refused, Taken};
 use crate::clock::{Nanos, nanos};
 use crate::fleet::{Answer, Question, Reply};
 use crate::stats::Counter;
@@ -19,6 +19,8 @@ impl Run {
         else {
             return self.check_step(step, now, 1);
         };
+        // It holds nothing here, but tells inner layers that the rule has been asked.
+        self.holds.push((step.id, Taken::Nothing));
         let key = step.subject.key().map(|key| key.to_bytes());
         let key = key.as_ref();
         match fleet.ask(&Question { rule, resource: &lane.resource.name, key, weight, method }) {

@@ -9,13 +9,12 @@ use hashbrown::HashTable;
 
 use super::lane::Lane;
 use super::registry::Registry;
-use super::resource::CallerName;
+use super::resource::{CallerName, Part};
 use super::rule_set::RuleSet;
 use super::services::Services;
 use crate::Call;
 use crate::clock::Nanos;
 use crate::hash::{self, Seeded};
-use crate::stats::Role;
 
 /// Lanes to dropped resources are cleared out when the cache has doubled, from this size on.
 const FIRST_PURGE: usize = 1024;
@@ -29,8 +28,8 @@ struct Cached {
     lane: Arc<Lane>,
     /// The next two repeat what is behind the lane, so that a lookup follows no chain of pointers.
     resource: Arc<str>,
-    /// The role, if the caller has no origin and no entrance.
-    anonymous: Option<Role>,
+    /// The part, if the caller has no origin and no entrance.
+    anonymous: Option<Part>,
     hash: u64,
 }
 
@@ -76,29 +75,29 @@ impl Lanes {
         self.bound.clear();
     }
 
-    /// The lane to `resource`, for `call` in this role.
+    /// The lane to `resource`, for `call` in this part.
     #[inline(always)]
     pub(super) fn get<'a>(
         &mut self,
         (resource, bound): (&str, Bound),
         call: &Call<'_>,
-        role: Role,
+        part: Part,
         supply: impl FnOnce() -> Supply<'a>,
         now: Nanos,
     ) -> Arc<Lane> {
         let is_anonymous = call.origin.is_none() && call.entrance.is_none();
         let found = match bound.0 {
-            _ if !is_anonymous => self.find(resource, CallerName::of(call, role)),
+            _ if !is_anonymous => self.find(resource, CallerName::of(call, part)),
             Some(at) => self
                 .bound
                 .get(usize::from(at.get()))
                 .and_then(Option::as_ref)
                 .filter(|lane| !lane.resource.retired.load(Relaxed))
                 .cloned(),
-            None => self.find_anonymous(resource, role),
+            None => self.find_anonymous(resource, part),
         };
         let lane = found.unwrap_or_else(|| {
-            self.open_and_bind((resource, bound), CallerName::of(call, role), supply(), now)
+            self.open_and_bind((resource, bound), CallerName::of(call, part), supply(), now)
         });
         lane.shard.last_used.store(now, Relaxed);
         lane
@@ -126,12 +125,12 @@ impl Lanes {
     }
 
     #[inline(always)]
-    fn find_anonymous(&self, resource: &str, role: Role) -> Option<Arc<Lane>> {
-        let hash = self.hash(resource, CallerName { role, origin: None, entrance: None });
+    fn find_anonymous(&self, resource: &str, part: Part) -> Option<Arc<Lane>> {
+        let hash = self.hash(resource, CallerName { part, origin: None, entrance: None });
         let found = self.table.find(
             hash,
             #[inline(always)]
-            |cached| cached.anonymous == Some(role) && cached.leads_to(resource),
+            |cached| cached.anonymous == Some(part) && cached.leads_to(resource),
         );
         found.map(|cached| cached.lane.clone())
     }
@@ -175,14 +174,14 @@ impl Lanes {
             slot: self.slot,
         });
         let anonymous =
-            Some(lane.caller.name()).filter(CallerName::is_anonymous).map(|caller| caller.role);
+            Some(lane.caller.name()).filter(CallerName::is_anonymous).map(|caller| caller.part);
         let cached =
             Cached { lane: lane.clone(), resource: lane.resource.name.clone(), anonymous, hash };
         self.table.insert_unique(hash, cached, |cached| cached.hash);
         lane
     }
 
-    /// The role is left out: a resource seldom has more than one.
+    /// The part is left out: a resource seldom has more than one.
     #[inline(always)]
     fn hash(&self, resource: &str, caller: CallerName<'_>) -> u64 {
         let mut hasher = self.hasher.build_hasher();

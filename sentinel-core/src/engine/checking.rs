@@ -31,7 +31,8 @@ impl Run {
     /// Runs the checks of a new call.
     #[inline(always)]
     pub(super) fn check_all(&mut self, input: &Input<'_>, now: Nanos) -> Result<(), Stop> {
-        match self.check_plain_from(CheckId { stage: 0, check: 0 }, input, self.is_plain(), now) {
+        match self.check_plain_from(CheckId { stage: 0, check: 0 }, input, self.call.is_plain, now)
+        {
             None => Ok(()),
             Some((id, refused)) => self.check_the_rest(id, refused, input, now),
         }
@@ -54,16 +55,11 @@ impl Run {
                 }
                 None => self.check_any(id, input, now)?,
             }
-            let is_plain = self.is_plain() && self.wait.is_none();
+            let is_plain = self.call.is_plain && self.wait.is_none();
             stopped_at =
                 self.check_plain_from(CheckId { check: id.check + 1, ..id }, input, is_plain, now);
         }
         if self.agenda.is_empty() { Ok(()) } else { self.begin_agenda(now) }
-    }
-
-    #[inline(always)]
-    fn is_plain(&self) -> bool {
-        self.call.weight == 1 && !self.call.prioritized
     }
 
     /// Passes plain checks, up to one that refuses or is not plain.
@@ -96,6 +92,9 @@ impl Run {
     #[inline(never)]
     fn check_any(&mut self, id: CheckId, input: &Input<'_>, now: Nanos) -> Result<(), Stop> {
         let (lane, check) = id.find(&self.stages);
+        if self.passed_outside.contains(&id) {
+            return Ok(());
+        }
         let Some(subject) = check.select(input) else { return Ok(()) };
         check.mark_reached();
         let is_shared = check.shared.is_some()

@@ -4,6 +4,7 @@ use super::cache::Bound;
 use super::checking::Stop;
 use super::held::Held;
 use super::plan::Kinds;
+use super::resource::Part;
 use super::run::{Facts, Run};
 use super::sentinel::Engine;
 use super::{Decision, Entry, Sentinel, scope};
@@ -15,9 +16,11 @@ use crate::sync::thread_token;
 
 impl Run {
     #[inline(always)]
-    fn of(call: &Call<'_>) -> Box<Self> {
+    fn of(call: &Call<'_>, is_layer: bool) -> Box<Self> {
         let (mut run, Call { weight, prioritized, inbound, .. }) = (Self::spare(), *call);
-        run.call = Facts { weight, prioritized, inbound, home: thread_token(), ..Facts::default() };
+        let (is_plain, home) = (weight == 1 && !prioritized, thread_token());
+        run.call =
+            Facts { weight, prioritized, inbound, is_layer, is_plain, home, ..Facts::default() };
         run
     }
 }
@@ -46,8 +49,8 @@ pub fn enter_bound(
         return enter_nested(&sentinel.0, call, request, (kinds, bound));
     }
     let (engine, input) = (&*sentinel.0, Input { call, request });
-    let (now, mut run) = (engine.services.clock.now(), Run::of(call));
-    engine.open_stages(&mut run.stages, &input, (kinds, bound), now);
+    let (now, mut run) = (engine.services.clock.now(), Run::of(call, request.is_some()));
+    engine.open_stages(&mut run.stages, &input, Part::of(call), (kinds, bound), now);
     // Held meanwhile, so that an extractor that panics loses no place.
     let mut held = Held::new(run);
     let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));
@@ -63,17 +66,25 @@ fn enter_nested(
     request: Option<&dyn Request>,
     (kinds, bound): (Kinds, Bound),
 ) -> Decision {
-    let (now, mut run) = (engine.services.clock.now(), Run::of(call));
+    let (now, mut run) = (engine.services.clock.now(), Run::of(call, request.is_some()));
     let mut entrance = std::mem::take(&mut run.entrance);
     match call.entrance {
         Some(given) => entrance.push_str(given),
-        None if call.inbound => {}
+        None if call.inbound && request.is_some() => {}
         None => drop(scope::with_innermost(|outer| {
             entrance.extend(outer.entrance_within(&engine.services))
         })),
     }
     let input = Input { call: &call.entrance(&entrance), request };
-    engine.open_stages(&mut run.stages, &input, (kinds, bound), now);
+    let is_inner = scope::with_innermost(|outer| {
+        run.is_inner_resource(call.resource, outer, &engine.services)
+    });
+    let (part, bound) = if is_inner == Some(true) {
+        (Part::Inner, Bound::default())
+    } else {
+        (Part::of(call), bound)
+    };
+    engine.open_stages(&mut run.stages, &input, part, (kinds, bound), now);
     scope::with_innermost(|outer| run.join(outer));
     let mut held = Held::new(run);
     let checked = held.0.as_mut().map_or(Ok(()), |run| run.check_all(&input, now));

@@ -89,6 +89,7 @@ impl Run {
     #[inline(always)]
     fn clear_the_rest(&mut self) {
         self.counted_as = None;
+        self.passed_outside.clear();
         if !self.grants.is_empty() || !self.agenda.is_empty() || self.wait.is_some() {
             self.grants.clear();
             self.agenda.clear();

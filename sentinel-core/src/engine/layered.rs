@@ -4,10 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::held::Held;
+use super::resource::Part;
+use super::run::Stage;
 use super::{Blocked, Entry};
 use crate::check::Outcome;
 use crate::clock::nanos;
-use crate::stats::{Counter, Role};
+use crate::stats::Counter;
 
 /// The methods of an [`Entry`] that only layers need.
 pub trait Layered {
@@ -92,15 +94,16 @@ impl Layered for Entry {
     }
 
     fn refuse_if_inner(&mut self, blocked: &Blocked) {
-        let inbound = blocked.lane.caller.name().role != Role::Outbound;
+        let part = blocked.lane.caller.name().part;
+        let inbound = part != Part::Outbound;
         let Some(mut run) = self.0.0.take_if(|run| run.call.inbound == inbound) else { return };
         run.hand_back(run.now());
-        // The layer that refused has counted the block at its own resource.
-        if let Some(stage) = run
-            .stages
-            .last()
-            .filter(|stage| !Arc::ptr_eq(&stage.lane.resource, &blocked.lane.resource))
-        {
+        // The layer that refused has counted the block at its own resource. A request that an API
+        // group refuses never reaches its route.
+        let is_elsewhere = |stage: &&Stage| {
+            part != Part::ApiGroup && !Arc::ptr_eq(&stage.lane.resource, &blocked.lane.resource)
+        };
+        if let Some(stage) = run.stages.last().filter(is_elsewhere) {
             stage.count(run.at_home(), Counter::Blocked(blocked.kind()), 1);
         }
         run.recycle();

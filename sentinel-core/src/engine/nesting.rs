@@ -1,12 +1,13 @@
 //! Calls inside calls: stacked layers, and calls that a handler makes.
 //!
-//! The calls right around a call that have its direction are other layers on the same request.
+//! The layers right around a layer that have its direction are on the same request.
 
 use std::sync::Arc;
 
-use super::run::{Phase, Run, Stage};
+use super::run::{CheckId, Phase, Run, Stage};
 use super::services::Services;
 use crate::RuleKind;
+use crate::check::Check;
 use crate::clock::Nanos;
 
 impl Run {
@@ -28,21 +29,63 @@ impl Run {
         })
     }
 
-    /// Leaves to the outer layers what they already do: counting a resource, and system rules.
+    fn is_stacked_on(&self, outer: &Self) -> bool {
+        self.call.is_layer && outer.call.is_layer && outer.call.inbound == self.call.inbound
+    }
+
+    /// Whether outer layers count this inbound request, and all under other names than `resource`.
+    pub(super) fn is_inner_resource(
+        &self,
+        resource: &str,
+        innermost: &Self,
+        services: &Arc<Services>,
+    ) -> bool {
+        let layers =
+            innermost.outward().take_while(|outer| self.call.inbound && self.is_stacked_on(outer));
+        let mut own_stages = layers
+            .filter(|outer| outer.engine() == Some(Arc::as_ptr(services)))
+            .filter_map(|outer| outer.stages.last())
+            .peekable();
+        own_stages.peek().is_some()
+            && own_stages.all(|stage| *stage.lane.resource.name != *resource)
+    }
+
+    /// Leaves to the outer layers what they already do: counting a resource, system rules, and
+    /// any other rule that they have passed the request through.
     pub(super) fn join(&mut self, innermost: &Self) {
-        let (engine, inbound) = (self.engine(), self.call.inbound);
         self.call.joined = true;
-        for layer in innermost.outward().take_while(|outer| outer.call.inbound == inbound) {
-            if layer.engine() == engine {
-                for outer in &layer.stages {
-                    self.stages.iter_mut().for_each(|stage| stage.defer_to(outer));
-                    if self
-                        .stages
-                        .last()
-                        .is_some_and(|own| own.is_counted_under_another_name_by(outer))
-                    {
-                        self.counted_as = Some(outer.lane.caller.clone());
-                    }
+        for layer in innermost.outward() {
+            if !self.is_stacked_on(layer) {
+                break;
+            }
+            if layer.engine() == self.engine() {
+                self.defer_to(layer);
+            }
+        }
+    }
+
+    fn defer_to(&mut self, layer: &Self) {
+        for (number, stage) in (0..).zip(&mut self.stages) {
+            for (outer_number, outer) in (0..).zip(&layer.stages) {
+                if outer.kinds.has(RuleKind::System) {
+                    stage.kinds = stage.kinds.without(RuleKind::System);
+                }
+                if !Arc::ptr_eq(&stage.lane.resource, &outer.lane.resource) {
+                    continue;
+                }
+                stage.counts = false;
+                stage.would_block |= outer.would_block;
+                let is_own = outer_number as usize + 1 == layer.stages.len();
+                if is_own && outer.counts && !Arc::ptr_eq(&stage.lane.caller, &outer.lane.caller) {
+                    self.counted_as = Some(outer.lane.caller.clone());
+                }
+                if stage.kinds.overlaps(outer.kinds) {
+                    let held = layer.holds.iter().filter(|(id, _)| id.stage == outer_number);
+                    let passed =
+                        held.filter_map(|(id, _)| stage.position_of(id.find(&layer.stages).1));
+                    self.passed_outside
+                        .extend(passed.map(|check| CheckId { stage: number, check }));
+                    self.call.is_plain = false;
                 }
             }
         }
@@ -63,7 +106,7 @@ impl Run {
     /// response time and the request is not yet counted as admitted.
     pub(super) fn lead(&self, innermost: &mut Self, now: Nanos) {
         let mut next = Some(innermost);
-        while let Some(outer) = next.filter(|outer| outer.call.inbound == self.call.inbound) {
+        while let Some(outer) = next.filter(|outer| self.is_stacked_on(outer)) {
             let waits = self.wait.is_some();
             if waits == (outer.call.phase == Phase::Running) && outer.engine() == self.engine() {
                 if waits { outer.pause(now) } else { outer.unpause(now) }
@@ -74,19 +117,9 @@ impl Run {
 }
 
 impl Stage {
-    fn defer_to(&mut self, outer: &Self) {
-        if outer.kinds.has(RuleKind::System) {
-            self.kinds = self.kinds.without(RuleKind::System);
-        }
-        if Arc::ptr_eq(&self.lane.resource, &outer.lane.resource) {
-            self.counts = false;
-            self.would_block |= outer.would_block;
-        }
-    }
-
-    fn is_counted_under_another_name_by(&self, outer: &Self) -> bool {
-        outer.counts
-            && Arc::ptr_eq(&self.lane.resource, &outer.lane.resource)
-            && !Arc::ptr_eq(&self.lane.caller, &outer.lane.caller)
+    /// Where its plan has the rule of `check`, which may be from before a reload.
+    fn position_of(&self, check: &Check) -> Option<u32> {
+        let is_same = |other: &Check| Arc::ptr_eq(&other.active.lineage, &check.active.lineage);
+        self.lane.plan.checks.iter().position(is_same).map(|position| position as u32)
     }
 }

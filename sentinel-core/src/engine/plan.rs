@@ -29,6 +29,10 @@ impl Kinds {
         self.0 & Self::only(kind).0 != 0
     }
 
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
     #[inline]
     pub(super) fn without(self, kind: RuleKind) -> Self {
         Self(self.0 & !Self::only(kind).0)

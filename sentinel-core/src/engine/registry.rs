@@ -10,7 +10,7 @@ use super::resource::Tracked;
 use super::rule_set::RuleSet;
 use crate::clock::{Nanos, SECOND};
 use crate::hash::{self, Seeded};
-use crate::stats::{CallerStats, Counts};
+use crate::stats::Counts;
 use crate::sync::Padded;
 
 /// The name that stands for all resources, origins or entrances beyond the engine's bounds.
@@ -102,7 +102,7 @@ impl Registry {
         };
         for resource in shard.resources.extract_if(is_idle) {
             resource.retire(&self.caller_budget);
-            shard.dropped_inbound += resource.stats().iter().map(CallerStats::inbound_counts).sum();
+            shard.dropped_inbound += resource.stats().1;
             self.len.fetch_sub(1, Relaxed);
         }
     }

@@ -8,9 +8,7 @@ use super::sentinel::Engine;
 use super::services::system_time;
 use crate::check::Active;
 use crate::meter::key::Key;
-use crate::stats::{
-    BreakerStats, CallerStats, FleetStatus, KeyStats, ResourceStats, RuleStats, Snapshot,
-};
+use crate::stats::{BreakerStats, FleetStatus, KeyStats, ResourceStats, RuleStats, Snapshot};
 
 impl Engine {
     pub(super) fn snapshot(&self) -> Snapshot {
@@ -19,14 +17,11 @@ impl Engine {
         tracked.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         let (mut resources, mut breakers) = (Vec::with_capacity(tracked.len()), Vec::new());
         for resource in tracked {
-            let mut callers = resource.stats();
-            callers.sort_unstable_by(|a, b| {
-                (a.role, &a.origin, &a.entrance).cmp(&(b.role, &b.origin, &b.entrance))
-            });
+            let (callers, its_inbound) = resource.stats();
             if callers.is_empty() {
                 continue;
             }
-            inbound += callers.iter().map(CallerStats::inbound_counts).sum();
+            inbound += its_inbound;
             resources.push(ResourceStats { name: resource.name.clone(), callers });
             breakers.extend(resource.plan(&rules, &services.gauges).checks.iter().filter_map(
                 |check| {

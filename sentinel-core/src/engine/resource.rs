@@ -16,18 +16,52 @@ use crate::sync::Mutex;
 const MAX_CALLERS: usize = 256;
 const MAX_CALLER_NAME: usize = 256;
 
+/// A [`Role`], with what the inbound total needs to count a request once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Part {
+    Inbound,
+    /// Inbound, inside a layer that counts the request under another name.
+    Inner,
+    Outbound,
+    ApiGroup,
+}
+
+impl Part {
+    #[inline]
+    pub(super) fn of(call: &Call<'_>) -> Self {
+        if call.inbound { Self::Inbound } else { Self::Outbound }
+    }
+
+    fn role(self) -> Role {
+        match self {
+            Self::Inbound | Self::Inner => Role::Inbound,
+            Self::Outbound => Role::Outbound,
+            Self::ApiGroup => Role::ApiGroup,
+        }
+    }
+
+    /// What its calls add to the total. A request that an API group admits is counted at its route.
+    fn inbound(self, counts: Counts) -> Counts {
+        match self {
+            Self::Inbound => counts,
+            Self::ApiGroup => counts.only_blocked(),
+            Self::Inner | Self::Outbound => Counts::default(),
+        }
+    }
+}
+
 /// Who calls a resource, and how.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct CallerName<'a> {
-    pub(super) role: Role,
+    pub(super) part: Part,
     pub(super) origin: Option<&'a str>,
     pub(super) entrance: Option<&'a str>,
 }
 
 impl<'a> CallerName<'a> {
     #[inline]
-    pub(super) fn of(call: &Call<'a>, role: Role) -> Self {
-        Self { role, origin: call.origin, entrance: call.entrance }
+    pub(super) fn of(call: &Call<'a>, part: Part) -> Self {
+        Self { part, origin: call.origin, entrance: call.entrance }
     }
 
     #[inline]
@@ -37,7 +71,7 @@ impl<'a> CallerName<'a> {
 
     fn overflowed(self) -> Self {
         Self {
-            role: self.role,
+            part: self.part,
             origin: self.origin.and(Some(OVERFLOW)),
             entrance: self.entrance.and(Some(OVERFLOW)),
         }
@@ -49,7 +83,7 @@ impl<'a> CallerName<'a> {
 pub(super) struct Caller {
     /// For calls that end on another thread than they began on.
     pub(super) any_thread: Shard,
-    role: Role,
+    part: Part,
     origin: Option<Arc<str>>,
     entrance: Option<Arc<str>>,
     /// By thread slot. A slot outlives its thread and passes to the next, so no count is lost.
@@ -60,7 +94,7 @@ impl Caller {
     #[inline]
     pub(super) fn name(&self) -> CallerName<'_> {
         CallerName {
-            role: self.role,
+            part: self.part,
             origin: self.origin.as_deref(),
             entrance: self.entrance.as_deref(),
         }
@@ -85,7 +119,7 @@ impl Caller {
             [&self.any_thread].into_iter().chain(shards.iter().map(|(_, shard)| &**shard)),
         );
         CallerStats {
-            role: self.role,
+            role: self.part.role(),
             origin: self.origin.clone(),
             entrance: self.entrance.clone(),
             counts,
@@ -159,14 +193,29 @@ impl Tracked {
         find(&callers, name).unwrap_or_else(|| {
             let (any_thread, shards) = Default::default();
             let (origin, entrance) = (name.origin.map(Arc::from), name.entrance.map(Arc::from));
-            let caller = Arc::new(Caller { any_thread, role: name.role, origin, entrance, shards });
+            let caller = Arc::new(Caller { any_thread, part: name.part, origin, entrance, shards });
             callers.push(caller.clone());
             caller
         })
     }
 
-    pub(super) fn stats(&self) -> Vec<CallerStats> {
-        self.callers().iter().map(|caller| caller.stats()).collect()
+    /// Its callers in order, and what they add to the inbound total.
+    pub(super) fn stats(&self) -> (Vec<CallerStats>, Counts) {
+        let (mut callers, mut inbound) = (Vec::new(), Counts::default());
+        for caller in self.callers().iter() {
+            let stats = caller.stats();
+            inbound += caller.part.inbound(stats.counts);
+            callers.push(stats);
+        }
+        callers.sort_unstable_by(|a, b| a.name().cmp(&b.name()));
+        callers.dedup_by(|later, first| {
+            let is_same = later.name() == first.name();
+            if is_same {
+                first.counts += later.counts;
+            }
+            is_same
+        });
+        (callers, inbound)
     }
 
     /// Whether nothing has called it since `since`, and nothing would be lost but its statistics.

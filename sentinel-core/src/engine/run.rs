@@ -53,7 +53,7 @@ fn each(stages: &[Stage], mut work: impl FnMut(&Stage)) {
 }
 
 /// A check, by its stage and its position in that stage's plan.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct CheckId {
     pub(super) stage: u32,
     pub(super) check: u32,
@@ -83,6 +83,8 @@ pub(super) struct Run {
     pub(super) holds: Vec<(CheckId, Taken)>,
     /// What `related` rules counted, by stage and position among the plan's feeds.
     fed: Vec<(usize, usize, FlowTaken)>,
+    /// Checks that an outer layer has already passed the request through.
+    pub(super) passed_outside: Vec<CheckId>,
     pub(super) grants: Vec<Box<dyn Grant>>,
     /// The checks that remain after a wait.
     pub(super) agenda: VecDeque<Step>,
@@ -104,12 +106,16 @@ pub(super) struct Facts {
     pub(super) weight: u32,
     pub(super) prioritized: bool,
     pub(super) inbound: bool,
+    /// Whether a layer made it. Only those are stacked on one request.
+    pub(super) is_layer: bool,
     /// Whether it has been compared with the calls around it.
     pub(super) joined: bool,
     pub(super) judged: bool,
     pub(super) has_no_body: bool,
     /// Whether any of its checks must hear when it starts to run.
     pub(super) is_followed: bool,
+    /// Whether plain checks may take their short cut: it has weight 1, no priority and no check to skip.
+    pub(super) is_plain: bool,
     pub(super) phase: Phase,
     /// The thread that looked up the lanes, and so may write their shards.
     pub(super) home: u64,
@@ -231,8 +237,13 @@ impl Run {
     pub(super) fn cancel(&mut self) {
         let had_responded = self.call.response_time.is_some();
         let mut ending = self.ending(Outcome::Cancelled);
-        if !had_responded
-            && self.call.fails_if_cancelled_after.is_some_and(|after| ending.response_time >= after)
+        if had_responded {
+            // Endless streams all end this way. Uncounted, they would leave breakers only the failures.
+            self.judge(Ending { outcome: Outcome::Succeeded, ..ending });
+        } else if self
+            .call
+            .fails_if_cancelled_after
+            .is_some_and(|after| ending.response_time >= after)
         {
             ending.outcome = Outcome::Failed;
         }

@@ -15,6 +15,7 @@ use super::cache::{Bound, Lanes, Supply};
 use super::loader::Loader;
 use super::plan::Kinds;
 use super::registry::Registry;
+use super::resource::Part;
 use super::rule_set::RuleSet;
 use super::run::Stage;
 use super::services::Services;
@@ -24,7 +25,7 @@ use crate::check::Input;
 use crate::clock::Nanos;
 use crate::fleet::Fleet;
 use crate::machine::Reading;
-use crate::stats::{KeyStats, Role, Snapshot};
+use crate::stats::{KeyStats, Snapshot};
 use crate::sync::{Mutex, Padded};
 use crate::{Call, Event, RuleError, RuleKind, Rules, Subscription};
 
@@ -219,6 +220,7 @@ impl Engine {
         &self,
         stages: &mut Vec<Stage>,
         input: &Input<'_>,
+        part: Part,
         (kinds, bound): (Kinds, Bound),
         now: Nanos,
     ) {
@@ -231,10 +233,9 @@ impl Engine {
         if !state.rules.apis.is_empty() && call.inbound && kinds.has(RuleKind::Gateway) {
             self.open_groups(stages, state, input, now);
         }
-        let role = if call.inbound { Role::Inbound } else { Role::Outbound };
 
         let lane =
-            state.lanes.get((call.resource, bound), call, role, || self.supply(&state.rules), now);
+            state.lanes.get((call.resource, bound), call, part, || self.supply(&state.rules), now);
         let meets_system = call.inbound && stages.is_empty();
         // Tested here, so that the usual push has no path that unwinds and stays in registers.
         if stages.len() < stages.capacity() {
@@ -262,7 +263,7 @@ impl Engine {
                 let lane = lanes.get(
                     (&group.name, Bound::default()),
                     input.call,
-                    Role::ApiGroup,
+                    Part::ApiGroup,
                     || self.supply(rules),
                     now,
                 );

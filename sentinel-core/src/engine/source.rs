@@ -33,7 +33,8 @@ impl RuleSource {
     /// Replaces this source's rules, atomically, and clears its problem.
     ///
     /// A rule keeps its counts, queue or open breaker if it is unchanged, wherever it now stands,
-    /// or if only its limits, thresholds, `id` or `mode` changed. Calls in flight release what they
+    /// or if only its limits, thresholds or `id` changed, or it went between `observe` and `enforce`.
+    /// Calls in flight release what they
     /// took, whatever is loaded meanwhile.
     ///
     /// # Errors

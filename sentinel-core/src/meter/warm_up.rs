@@ -55,6 +55,8 @@ impl Curve {
 #[derive(Debug)]
 pub(crate) struct WarmUp {
     stock: AtomicU64,
+    /// The top of the curve that the stock was measured on, which a new limit changes.
+    top: AtomicU64,
     second_ends: AtomicU64,
     updated_second: Mutex<u64>,
     /// What was let through, in this second and the one before.
@@ -64,8 +66,8 @@ pub(crate) struct WarmUp {
 impl WarmUp {
     pub(crate) fn new(word: Word) -> Self {
         Self {
-            // Above any top, so the first update makes it cold.
-            stock: AtomicU64::new(u64::MAX),
+            stock: AtomicU64::new(0),
+            top: AtomicU64::new(0),
             second_ends: AtomicU64::new(0),
             updated_second: Mutex::new(0),
             passed: Window::new(Grid::new(2 * SECOND, 2), word),
@@ -74,7 +76,7 @@ impl WarmUp {
 
     /// The limit that holds now, in place of the rule's.
     pub(crate) fn limit(&self, curve: &Curve, now: Nanos) -> f64 {
-        if now >= self.second_ends.load(Acquire) {
+        if now >= self.second_ends.load(Acquire) || self.top.load(Acquire) != curve.top {
             self.update(curve, now);
         }
         curve.limit_at(self.stock.load(Relaxed))
@@ -83,6 +85,14 @@ impl WarmUp {
     #[cold]
     fn update(&self, curve: &Curve, now: Nanos) {
         let mut updated = self.updated_second.lock();
+        let top = self.top.load(Relaxed);
+        if top != curve.top {
+            // It stays as warm as it was. With no earlier curve, it is cold.
+            let scaled = (u128::from(self.stock.load(Relaxed)) * u128::from(curve.top))
+                .checked_div(top.into());
+            self.stock.store(scaled.map_or(curve.top, |stock| stock as u64), Relaxed);
+            self.top.store(curve.top, Release);
+        }
         if now >= self.second_ends.load(Relaxed) {
             let second = now / SECOND;
             let (seconds, previous) =

@@ -70,11 +70,7 @@ impl PathPattern {
     }
 }
 
-impl<T: Into<String>> From<T> for PathPattern {
-    fn from(path: T) -> Self {
-        Self::Exact(path.into())
-    }
-}
+from_text!(PathPattern::Exact);
 
 impl Serialize for PathPattern {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -10,7 +10,7 @@ use super::{duration, is_default};
 /// Makes a rule hold across every instance that shares a Redis, through `sentinel-redis`.
 ///
 /// With no Redis attached, the rule is enforced by each instance alone.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct Cluster(pub(crate) ClusterFields);
 

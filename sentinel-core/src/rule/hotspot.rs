@@ -74,8 +74,9 @@ pub enum Arg {
     Name(String),
 }
 
+/// For `..Default::default()` on the fields of rules.
+#[doc(hidden)]
 impl Default for Arg {
-    /// The first argument.
     fn default() -> Self {
         Self::Position(0)
     }
@@ -87,17 +88,7 @@ impl From<i32> for Arg {
     }
 }
 
-impl From<&str> for Arg {
-    fn from(name: &str) -> Self {
-        Self::Name(name.to_owned())
-    }
-}
-
-impl From<String> for Arg {
-    fn from(name: String) -> Self {
-        Self::Name(name)
-    }
-}
+from_text!(Arg::Name);
 
 impl<'de> Deserialize<'de> for Arg {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -46,6 +46,20 @@ macro_rules! rule_type {
     };
 }
 
+/// Converts the usual kinds of string to one variant.
+macro_rules! from_text {
+    ($name:ident::$variant:ident) => {
+        from_text!($name::$variant: &str, &String, String, std::borrow::Cow<'_, str>);
+    };
+    ($name:ident::$variant:ident: $($text:ty),*) => {$(
+        impl From<$text> for $name {
+            fn from(text: $text) -> Self {
+                Self::$variant(text.into())
+            }
+        }
+    )*};
+}
+
 mod any;
 pub(crate) mod api;
 pub(crate) mod authority;
@@ -77,7 +91,7 @@ pub use gateway_key::{GatewayKey, Missing};
 pub use hotspot::{Arg, HotspotRule};
 pub use isolation::IsolationRule;
 pub use resource::Resource;
-pub use set::Rules;
+pub use set::{Rules, RulesIter};
 pub use system::SystemRule;
 
 /// The fields behind a public type.

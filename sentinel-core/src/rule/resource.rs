@@ -35,18 +35,15 @@ impl Resource {
     }
 }
 
+/// For `..Default::default()` on the fields of rules.
+#[doc(hidden)]
 impl Default for Resource {
-    /// A blank name, which no valid rule has.
     fn default() -> Self {
         Self::Name(String::new())
     }
 }
 
-impl<T: Into<String>> From<T> for Resource {
-    fn from(name: T) -> Self {
-        Self::Name(name.into())
-    }
-}
+from_text!(Resource::Name);
 
 impl Serialize for Resource {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

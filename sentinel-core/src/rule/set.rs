@@ -1,5 +1,8 @@
 //! A set of rules: what one rule file holds.
 
+use std::iter::Flatten;
+use std::{slice, vec};
+
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -56,8 +59,8 @@ impl Rules {
     }
 
     /// Every rule, section by section.
-    pub fn iter(&self) -> impl Iterator<Item = &Rule> {
-        self.sections.iter().flatten()
+    pub fn iter(&self) -> RulesIter<'_> {
+        RulesIter(self.sections.iter().flatten())
     }
 
     /// The number of rules and API groups.
@@ -88,6 +91,36 @@ impl Rules {
     /// Every rule with its position in its section.
     pub(crate) fn numbered(&self) -> impl Iterator<Item = (usize, &Rule)> {
         self.sections.iter().flat_map(|section| section.iter().enumerate())
+    }
+}
+
+/// The iterator of [`Rules::iter`].
+#[derive(Clone, Debug)]
+pub struct RulesIter<'a>(Flatten<slice::Iter<'a, Vec<Rule>>>);
+
+impl<'a> Iterator for RulesIter<'a> {
+    type Item = &'a Rule;
+
+    fn next(&mut self) -> Option<&'a Rule> {
+        self.0.next()
+    }
+}
+
+impl<'a> IntoIterator for &'a Rules {
+    type Item = &'a Rule;
+    type IntoIter = RulesIter<'a>;
+
+    fn into_iter(self) -> RulesIter<'a> {
+        self.iter()
+    }
+}
+
+impl IntoIterator for Rules {
+    type Item = Rule;
+    type IntoIter = vec::IntoIter<Rule>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        Vec::from_iter(self.sections.into_iter().flatten()).into_iter()
     }
 }
 

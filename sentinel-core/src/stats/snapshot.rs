@@ -25,7 +25,8 @@ impl Snapshot {
         self.taken_at
     }
 
-    /// All inbound calls together, each once however many API groups it entered.
+    /// All inbound calls together, each once however many API groups and layers it went through.
+    /// Only `would_block` counts a request again for each of its API groups.
     pub fn inbound(&self) -> Counts {
         self.inbound
     }
@@ -139,14 +140,8 @@ impl CallerStats {
         self.counts
     }
 
-    /// What these calls add to the inbound total. A request that an API group admits goes on to
-    /// its route, and is counted there.
-    pub(crate) fn inbound_counts(&self) -> Counts {
-        match self.role {
-            Role::Inbound => self.counts,
-            Role::ApiGroup => self.counts.only_blocked(),
-            Role::Outbound => Counts::default(),
-        }
+    pub(crate) fn name(&self) -> (Role, Option<&str>, Option<&str>) {
+        (self.role, self.origin(), self.entrance())
     }
 }
 

@@ -31,6 +31,22 @@ fn a_changed_limit_keeps_its_counts_and_another_change_does_not() {
 }
 
 #[test]
+fn a_changed_limit_leaves_a_rule_as_warm_as_it_was() {
+    let file = |limit: u32| json!({ "flow": [{ "resource": "it", "limit": limit, "warm_up": { "period": "3s" } }] });
+    let (sentinel, clock) = engine(file(6));
+    let next_second = || {
+        clock.advance(std::time::Duration::from_secs(1));
+        admitted_of_100(&sentinel, "it")
+    };
+    assert_eq!(next_second(), 2);
+    sentinel.load(rules(file(90))).unwrap();
+    let warming: Vec<_> = (0..8).map(|_| next_second()).collect();
+    assert_eq!((warming[0], warming[7]), (30, 90));
+    sentinel.load(rules(file(40))).unwrap();
+    assert_eq!(next_second(), 40);
+}
+
+#[test]
 fn a_rule_that_was_observed_is_enforced_with_its_counts() {
     let ((sentinel, _), rule) = (engine(json!({})), FlowRule::per_second("it", 2));
     sentinel.load(Rules::new().with(rule.clone().mode(Mode::Observe))).unwrap();

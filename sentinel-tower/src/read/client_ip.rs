@@ -100,13 +100,14 @@ impl ClientIp {
         Some(self.proxies.as_ref().map_or(peer, |proxies| behind(proxies, peer, head)))
     }
 
+    /// The whole address for a rule, and the IPv6 prefix that it is counted by.
     #[inline]
-    pub(super) fn counted_as(&self, head: &Head<'_>) -> Option<Address> {
+    pub(super) fn for_rule(&self, head: &Head<'_>) -> Option<(Address, u8)> {
         let address = self.find(head);
         if address.is_none() {
             self.warn_once();
         }
-        address.map(|address| address.network(self.ipv6_prefix))
+        Some((address?, self.ipv6_prefix))
     }
 
     #[cold]

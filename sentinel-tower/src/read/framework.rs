@@ -1,5 +1,7 @@
 //! What axum and tonic leave in a request's extensions. Without their features there is nothing.
 
+use std::net::SocketAddr;
+
 use sentinel_core::internal::Address;
 
 pub(super) use self::axum_08::{full_path, matched_route, path_parameter, was_routed};
@@ -11,10 +13,21 @@ pub(super) fn peer(head: &Head<'_>) -> Option<Address> {
     if let Some(socket) = axum_08::peer(head) {
         return Some(socket.ip().into());
     }
-    #[cfg(feature = "tonic-014")]
-    if let Some(info) = head.extensions.get::<tonic::transport::server::TcpConnectInfo>() {
-        return Some(info.remote_addr()?.ip().into());
-    }
+    Some(tonic_peer(head)??.ip().into())
+}
+
+pub(super) fn is_served_by_tonic(head: &Head<'_>) -> bool {
+    tonic_peer(head).is_some()
+}
+
+/// What tonic's server knows of the peer, if the request came through it.
+#[cfg(feature = "tonic-014")]
+fn tonic_peer(head: &Head<'_>) -> Option<Option<SocketAddr>> {
+    head.extensions.get().map(tonic::transport::server::TcpConnectInfo::remote_addr)
+}
+
+#[cfg(not(feature = "tonic-014"))]
+fn tonic_peer(_: &Head<'_>) -> Option<Option<SocketAddr>> {
     None
 }
 

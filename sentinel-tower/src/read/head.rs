@@ -33,10 +33,12 @@ impl<'a> Head<'a> {
         Self { method, uri, headers, extensions, parts: Some(parts) }
     }
 
-    /// The URI's authority without any credentials, which outranks a `Host` header.
-    pub(super) fn host(&self) -> Option<&'a [u8]> {
-        let authority =
-            self.uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
-        authority.map(str::as_bytes).or_else(|| self.headers.get(HOST).map(HeaderValue::as_bytes))
+    /// The URI's authority, without any credentials.
+    pub(super) fn authority(&self) -> Option<&'a [u8]> {
+        self.uri.authority()?.as_str().rsplit('@').next().map(str::as_bytes)
+    }
+
+    pub(super) fn host_header(&self) -> Option<&'a [u8]> {
+        self.headers.get(HOST).map(HeaderValue::as_bytes)
     }
 }

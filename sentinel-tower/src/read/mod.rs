@@ -164,7 +164,7 @@ impl Request for Incoming<'_> {
     }
 
     fn ip(&self) -> Option<Address> {
-        self.reader.client_ip.counted_as(self.head)
+        self.reader.client_ip.for_rule(self.head).map(|(ip, prefix)| ip.network(prefix))
     }
 
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
@@ -179,8 +179,12 @@ impl Request for Incoming<'_> {
                     }
                 }
             }
-            Attribute::Ip => self.ip().map(Value::Ip),
-            Attribute::Host => head.host().map(Value::lowercase),
+            Attribute::Ip => {
+                reader.client_ip.for_rule(head).map(|(ip, prefix)| Value::Ip(ip, prefix))
+            }
+            Attribute::Host => {
+                head.host_header().or_else(|| head.authority()).map(Value::lowercase)
+            }
             Attribute::Header(name) => {
                 head.headers.get(name).map(|value| Value::Bytes(value.as_bytes()))
             }

@@ -47,10 +47,8 @@ fn inbound_name<'a>(head: &Head<'a>) -> &'a str {
     }
 }
 
-/// Whether this is the route that tonic gives a service: `/package.Service/{*rest}`.
-///
-/// It goes by the route where it can, since a client could change its content type to be counted
-/// under another name.
+/// Whether this is the route that tonic gives a service: `/package.Service/{*rest}`, or any such
+/// name under tonic's own server. No header has a say, or a client could choose its name.
 #[inline]
 fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
     let Some(service) = route.strip_suffix("/{*rest}").and_then(|route| route.rsplit('/').next())
@@ -59,16 +57,17 @@ fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
     };
     let is_name =
         service.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.'));
-    let (package, name) = service.rsplit_once('.').unwrap_or(("", service));
-    is_name
-        && (name.starts_with(|c: char| c.is_ascii_uppercase())
-            || !package.is_empty()
-                && name.starts_with(char::is_alphabetic)
-                && grpc_content_type(head.headers).is_some())
+    let is_conventional = service
+        .rsplit_once('.')
+        .is_some_and(|(_, name)| name.starts_with(|c: char| c.is_ascii_uppercase()));
+    is_name && (is_conventional || framework::is_served_by_tonic(head))
 }
 
 fn outbound_name<'a>(head: &Head<'a>) -> Cow<'a, str> {
-    let host = head.host().filter(|_| grpc_content_type(head.headers).is_none());
+    let host = head
+        .authority()
+        .or_else(|| head.host_header())
+        .filter(|_| grpc_content_type(head.headers).is_none());
     host.map_or(head.uri.path().into(), String::from_utf8_lossy)
 }
 
@@ -81,8 +80,15 @@ pub(super) fn with_method<'a>(
     if name == UNMATCHED {
         return name;
     }
+    // A `GET` handler also runs for `HEAD`, and a client can make up any number of methods.
+    let method = match method.as_str() {
+        "HEAD" => "GET",
+        known @ ("GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS" | "CONNECT" | "TRACE"
+        | "QUERY") => known,
+        _ => "OTHER",
+    };
     let buffer = buffer.insert(SmallVec::new());
-    for part in [method.as_str(), ":", name] {
+    for part in [method, ":", name] {
         buffer.extend_from_slice(part.as_bytes());
     }
     str::from_utf8(buffer).unwrap_or(name)

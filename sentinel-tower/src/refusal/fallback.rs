@@ -9,8 +9,8 @@ use sentinel_core::Blocked;
 use tower_service::Service;
 
 use self::sealed::{Attempt, Sealed};
+use super::RefusalBody;
 use crate::BoxError;
-use crate::body::AnyBody;
 
 /// What a layer does with a refused request whose body is `B`: [`NoFallback`] or a [`FallbackService`].
 #[diagnostic::on_unimplemented(
@@ -22,12 +22,12 @@ pub trait Fallback<B>: Sealed<B> + Clone {}
 pub(super) mod sealed {
     use std::pin::Pin;
 
-    use super::{AnyBody, Blocked, Request, Response};
+    use super::{Blocked, RefusalBody, Request, Response};
 
     /// Gives `None` if the fallback failed.
     #[allow(missing_debug_implementations, reason = "users cannot name it")]
     pub struct Attempt(
-        pub(in crate::refusal) Pin<Box<dyn Future<Output = Option<Response<AnyBody>>> + Send>>,
+        pub(in crate::refusal) Pin<Box<dyn Future<Output = Option<Response<RefusalBody>>> + Send>>,
     );
 
     pub trait Sealed<B> {
@@ -68,7 +68,7 @@ where
         let mut service = self.0.clone();
         Some(Attempt(Box::pin(async move {
             poll_fn(|cx| service.poll_ready(cx)).await.ok()?;
-            Some(service.call(request).await.ok()?.map(AnyBody::new))
+            Some(service.call(request).await.ok()?.map(RefusalBody::new))
         })))
     }
 }

@@ -10,8 +10,8 @@ use http::request::Parts;
 use http_body::Body;
 use sentinel_core::Blocked;
 
-use crate::body::AnyBody;
-use crate::{BoxError, DefaultHandler, ResponseBody};
+use super::RefusalBody;
+use crate::{BoxError, DefaultHandler};
 
 /// Makes the response to a refused request. Closures implement it.
 ///
@@ -55,7 +55,7 @@ where
     }
 }
 
-type Refuse = dyn Fn(&Parts, &Blocked) -> Response<AnyBody> + Send + Sync;
+type Refuse = dyn Fn(&Parts, &Blocked) -> Response<RefusalBody> + Send + Sync;
 
 /// Any handler, so that its type is no part of the layer's.
 #[derive(Clone)]
@@ -63,10 +63,10 @@ pub(crate) struct AnyHandler(Arc<Refuse>);
 
 impl AnyHandler {
     pub(crate) fn new(handler: impl BlockHandler) -> Self {
-        Self(Arc::new(move |head, blocked| handler.refuse(head, blocked).map(AnyBody::new)))
+        Self(Arc::new(move |head, blocked| handler.refuse(head, blocked).map(RefusalBody::new)))
     }
 
-    pub(super) fn refuse(&self, head: &Parts, blocked: &Blocked) -> Response<AnyBody> {
+    pub(super) fn refuse(&self, head: &Parts, blocked: &Blocked) -> Response<RefusalBody> {
         (self.0)(head, blocked)
     }
 }
@@ -77,7 +77,7 @@ impl AnyHandler {
 /// use http::HeaderValue;
 /// use sentinel_tower::{PerRouteHandler, ProblemDetailsHandler, RedirectHandler};
 ///
-/// let handler = PerRouteHandler::new(ProblemDetailsHandler)
+/// let handler = PerRouteHandler::new(ProblemDetailsHandler::new())
 ///     .route("/checkout", RedirectHandler::new(HeaderValue::from_static("/waiting-room")));
 /// ```
 #[derive(Clone)]
@@ -108,12 +108,12 @@ impl Default for PerRouteHandler {
 }
 
 impl BlockHandler for PerRouteHandler {
-    type Body = ResponseBody<String>;
+    type Body = RefusalBody;
 
     fn refuse(&self, head: &Parts, blocked: &Blocked) -> Response<Self::Body> {
         let handler =
             self.routes.get(blocked.resource()).or_else(|| self.routes.get(blocked.route()));
-        handler.unwrap_or(&self.otherwise).refuse(head, blocked).map(ResponseBody::of_refusal)
+        handler.unwrap_or(&self.otherwise).refuse(head, blocked)
     }
 }
 

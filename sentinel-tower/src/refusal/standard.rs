@@ -16,8 +16,16 @@ use crate::read::grpc_content_type;
 /// If `Accept` asks for JSON, the body is `{"code":429,"message":"...","route":"..."}`. A gRPC
 /// request gets RESOURCE_EXHAUSTED, or UNAVAILABLE from a breaker or a system rule, or
 /// PERMISSION_DENIED from an authority rule.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct DefaultHandler;
+
+impl DefaultHandler {
+    /// The handler that a layer starts with.
+    pub const fn new() -> Self {
+        Self
+    }
+}
 
 impl BlockHandler for DefaultHandler {
     type Body = String;
@@ -41,8 +49,16 @@ impl BlockHandler for DefaultHandler {
 
 /// Answers with RFC 9457 problem details: 503 for an open breaker or a system rule, 403 for an
 /// authority rule, and else 429. A gRPC request gets what [`DefaultHandler`] gives it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct ProblemDetailsHandler;
+
+impl ProblemDetailsHandler {
+    /// A handler whose problems have the type `about:blank`.
+    pub const fn new() -> Self {
+        Self
+    }
+}
 
 impl BlockHandler for ProblemDetailsHandler {
     type Body = String;

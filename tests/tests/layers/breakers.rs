@@ -54,7 +54,7 @@ async fn the_classifier_can_be_replaced() {
     let sentinel = tokio_engine("{}");
     for (name, layer, failures) in [
         ("default", DegradeLayer::new(&sentinel), 1),
-        ("strict", DegradeLayer::new(&sentinel).classifier(NonSuccessClassifier), 4),
+        ("strict", DegradeLayer::new(&sentinel).classifier(NonSuccessClassifier::new()), 4),
         ("closure", DegradeLayer::new(&sentinel).classifier_with(|status, _| status == 418), 2),
     ] {
         let service = layer.resource(name).layer(Backend::default());
@@ -156,4 +156,14 @@ async fn subscribers_hear_each_transition_until_they_cancel() {
     join_all((0..5).map(|_| call(&service, "/?status=500"))).await;
     assert_eq!(state(&sentinel), BreakerState::Open);
     assert_eq!(*heard.lock().unwrap(), ["/: open to half-open", "/: half-open to closed"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn streams_that_clients_leave_count_as_good() {
+    let sentinel = tokio_engine(BY_ERRORS);
+    let service = DegradeLayer::new(&sentinel).layer(Backend::default());
+    for target in ["/?stream", "/?stream", "/?status=500"].repeat(9) {
+        drop(service.clone().oneshot(request(target, &[])).await);
+    }
+    assert_eq!((state(&sentinel), counts(&sentinel, "/").cancelled()), (BreakerState::Closed, 18));
 }

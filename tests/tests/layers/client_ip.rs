@@ -103,6 +103,16 @@ async fn an_address_can_be_overridden_filtered_or_come_from_a_closure() {
     }
 }
 
+#[tokio::test]
+async fn a_filter_sees_the_whole_ipv6_address() {
+    let (sentinel, _) =
+        engine("gateway: [{ route: /, limit: 0, key: { from: ip, exact: '2001:db8::1' } }]");
+    let service = GatewayFlowLayer::new(&sentinel).layer(Backend::default());
+    for (peer, status) in [("2001:db8::1", 429), ("2001:db8::2", 200)] {
+        assert_eq!(send(&service, from(peer, &[])).await.status, status);
+    }
+}
+
 #[derive(Clone, Default)]
 struct Log(Arc<Mutex<Vec<u8>>>);
 

@@ -90,3 +90,29 @@ async fn two_engines_on_one_request_do_not_touch() {
     assert_eq!(counts(&first, "/"), counts(&second, "/"));
     assert_eq!((counts(&second, "/").admitted(), counts(&second, "/").blocked()), (1, 1));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_request_dropped_while_its_guard_waits_has_still_run() {
+    let sentinel = tokio_engine(
+        "flow: [{ resource: /, limit: 1, per: 1m }, { resource: job, limit: 1, queue: 1m }]",
+    );
+    let job = async || {
+        guard(&sentinel, Call::inbound("job"), async {
+            Ok::<_, ()>(http::Response::new(String::new()))
+        })
+        .await
+        .unwrap()
+    };
+    job().await.unwrap();
+    let service = SentinelLayer::new(&sentinel).layer(tower::service_fn(|_| job()));
+    assert!(timeout(ms(10), call(&service, "/")).await.is_err());
+    assert_eq!((call(&service, "/").await, counts(&sentinel, "/").cancelled()), (429, 1));
+}
+
+#[tokio::test]
+async fn a_guard_passes_its_entrance_on() {
+    let (sentinel, _) = engine("flow: [{ resource: db, limit: 0, entrance: job }]");
+    let query = || guard(&sentinel, "db", async { Ok::<_, ()>(()) });
+    assert!(guard(&sentinel, Call::inbound("job"), query()).await.unwrap().is_err());
+    assert!(query().await.is_ok());
+}

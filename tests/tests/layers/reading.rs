@@ -209,3 +209,35 @@ async fn skipped_requests_answer_while_everything_else_is_shed() {
         (0, 1)
     );
 }
+
+#[tokio::test]
+async fn a_client_cannot_choose_its_resource_by_method_or_content_type() {
+    let (sentinel, _) = engine("{}");
+    let app = Router::new()
+        .route("/example.com/{*rest}", any(async || "ok"))
+        .route("/Files/{*rest}", any(async || "ok"));
+    let app = app.layer(SentinelLayer::new(&sentinel).prefix_method());
+    for (method, target) in [
+        ("GET", "/example.com/a"),
+        ("HEAD", "/example.com/b"),
+        ("ONE", "/Files/a"),
+        ("TWO", "/Files/b"),
+    ] {
+        let mut request = request(target, &[("content-type", "application/grpc")]);
+        *request.method_mut() = method.parse().unwrap();
+        send(&app, request).await;
+    }
+    assert_eq!(resource_names(&sentinel), ["GET:/example.com/{*rest}", "OTHER:/Files/{*rest}"]);
+}
+
+#[tokio::test]
+async fn the_host_header_outranks_an_absolute_target() {
+    let (sentinel, _) = engine(
+        "gateway: [{ route: /, limit: 9, key: { from: host }, overrides: { Shop.Test: 0 } }]",
+    );
+    let service = SentinelLayer::new(&sentinel).layer(Backend::default());
+    assert_eq!(
+        send(&service, request("http://other.test/", &[("host", "shop.test")])).await.status,
+        429
+    );
+}

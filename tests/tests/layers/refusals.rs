@@ -45,7 +45,7 @@ async fn each_kind_has_its_status_with_each_handler() {
             ("text/plain; charset=utf-8", &format!("Blocked by Sentinel: {kind}"))
         );
 
-        let with_problems = layer.clone().block_handler(ProblemDetailsHandler);
+        let with_problems = layer.clone().block_handler(ProblemDetailsHandler::new());
         let reply = refusal(with_problems.clone(), &[]).await;
         assert_eq!(
             (reply.status, reply.header("content-type")),
@@ -88,7 +88,7 @@ async fn json_is_sent_to_those_who_ask_for_it() {
 async fn a_name_from_the_request_stays_text() {
     let name = "\"},\r\n<script>\\";
     let layer = SentinelLayer::new(&engine("system: [{ metric: qps, limit: 0 }]").0).resource(name);
-    for layer in [layer.clone(), layer.block_handler(ProblemDetailsHandler)] {
+    for layer in [layer.clone(), layer.block_handler(ProblemDetailsHandler::new())] {
         assert_eq!(refusal(layer, &[("accept", "application/json")]).await.json()["route"], name);
     }
 }
@@ -145,6 +145,15 @@ async fn a_fallback_gets_the_whole_request_and_may_decline_it() {
     let reply = send(&service, Request::new(Body::from("prices"))).await;
     assert_eq!((reply.status, reply.body.as_str()), (200, "degrade: cached prices"));
     assert_eq!((call(&service, "/").await, counts(&sentinel, "/").blocked()), (500, 2));
+}
+
+#[tokio::test]
+async fn a_fallback_that_refuses_gets_the_same_headers() {
+    let busy =
+        tower::service_fn(async |_| Ok::<_, ()>(StatusCode::TOO_MANY_REQUESTS.into_response()));
+    let layer = SentinelLayer::new(&refusing(RuleKind::Flow)).quota_headers().fallback(busy);
+    let reply = send(&layer.layer(Backend::default()), request("/", &[])).await;
+    assert_eq!((reply.header("retry-after"), reply.header("x-ratelimit-limit")), ("2", "1"));
 }
 
 #[tokio::test]

@@ -51,6 +51,52 @@ async fn the_gateway_layer_runs_every_kind_on_groups_and_only_its_own_on_the_rou
     );
 }
 
+#[tokio::test]
+async fn a_rule_that_two_layers_would_check_is_charged_once() {
+    for yaml in [
+        "apis: [{ name: group, paths: [/] }]\ngateway: [{ api: group, limit: 3 }, { api: group, concurrency: 1 }]",
+        "flow: [{ resource: /, limit: 3 }]\nisolation: [{ resource: /, concurrency: 1 }]",
+        "hotspot: [{ resource: /, arg: id, limit: 3 }, { resource: /, arg: user, limit: 3 }]",
+    ] {
+        let (sentinel, _) = engine(yaml);
+        let service = ServiceBuilder::new()
+            .layer(SentinelLayer::new(&sentinel))
+            .layer(SentinelLayer::new(&sentinel).resource("reports"))
+            .layer(SentinelLayer::new(&sentinel).named_arg("user", Extractor::query("id")))
+            .service(Backend::default());
+        for status in [200, 200, 200, 429] {
+            assert_eq!(call(&service, "/?id=1").await, status, "{yaml}");
+        }
+        let snapshot = sentinel.snapshot();
+        assert!(snapshot.rules().iter().all(|rule| rule.was_checked()));
+        assert_eq!((snapshot.inbound().admitted(), snapshot.inbound().blocked()), (3, 1), "{yaml}");
+    }
+}
+
+#[tokio::test]
+async fn the_inbound_total_counts_an_inner_refusal_once() {
+    for yaml in [
+        "apis: [{ name: group, paths: [/] }]\ngateway: [{ api: group, limit: 1 }]",
+        "gateway: [{ route: /, limit: 1 }]",
+    ] {
+        let (sentinel, _) = engine(yaml);
+        let service = SystemLayer::new(&sentinel)
+            .resource("all")
+            .layer(GatewayFlowLayer::new(&sentinel).layer(Backend::default()));
+        assert_eq!((call(&service, "/").await, call(&service, "/").await), (200, 429));
+        let total = sentinel.snapshot().inbound();
+        assert_eq!(
+            (
+                total.admitted(),
+                total.succeeded(),
+                total.blocked(),
+                counts(&sentinel, "/").admitted()
+            ),
+            (1, 1, 1, 1)
+        );
+    }
+}
+
 const RULES: [(&str, &str); 17] = [
     ("authority", "{ resource: /a, deny: [o2] }"),
     ("system", "{ metric: qps, limit: 9 }"),
