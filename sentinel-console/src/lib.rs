@@ -39,7 +39,7 @@ mod server;
 mod state;
 mod token;
 
-pub use console::{Console, ConsoleBuilder};
+pub use console::{Console, ConsoleBuilder, ResponseFuture};
 #[cfg(feature = "dashboard")]
 pub use dashboard::Dashboard;
 pub use error::Error;

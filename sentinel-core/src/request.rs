@@ -95,6 +95,18 @@ pub fn at_position<T>(items: &[T], position: i32) -> Option<&T> {
     items.get(if position < 0 { items.len().checked_sub(distance)? } else { distance })
 }
 
+/// The method as it stands in a resource's name. A `GET` handler also runs for `HEAD`, and a client
+/// can make up any number of methods.
+pub fn counted_method(method: &str) -> &str {
+    match method {
+        "HEAD" => "GET",
+        "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS" | "CONNECT" | "TRACE" | "QUERY" => {
+            method
+        }
+        _ => "OTHER",
+    }
+}
+
 /// The first parameter of this name in a query, form-decoded. Bytes that are not UTF-8 are kept.
 pub fn query_value<'a>(query: &'a str, name: &str) -> Option<Value<'a>> {
     query.split('&').find_map(|pair| {

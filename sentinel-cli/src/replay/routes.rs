@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use percent_encoding::percent_decode_str;
+use sentinel_core::internal::counted_method;
 use sentinel_core::internal::fields::{Fields, FlowFields};
 use sentinel_core::{Rule, Rules};
 
@@ -31,7 +32,7 @@ impl Routes {
     pub(super) fn name(&self, call: &mut RecordedCall, method: &str) {
         let target = call.request.as_ref().map_or("", |request| &request.target);
         let path = target.split('?').next().unwrap_or_default();
-        let with_method = format!("{method}:{path}");
+        let with_method = format!("{}:{path}", counted_method(method));
         match self.0.at(&with_method).or_else(|_| self.0.at(path)) {
             Ok(route) => {
                 let decoded = |value| percent_decode_str(value).decode_utf8_lossy().into_owned();

@@ -1,6 +1,8 @@
 //! A polled URL.
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use sentinel_core::Sentinel;
@@ -213,7 +215,9 @@ fn backed_off(pause: Duration) -> Duration {
 fn without_secrets(url: &str) -> String {
     let (address, query) = url.split_once('?').unwrap_or((url, ""));
     let (scheme, rest) = address.split_at(address.find("://").map_or(0, |at| at + 3));
-    let digest = || Version::of(url.as_bytes()).as_str()[..6].to_owned();
+    // Under a secret, or the name would let its readers test guesses at a password.
+    static SECRET: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+    let digest = || format!("{:06x}", SECRET.hash_one(url) >> 40);
     // A `?` in the password cuts the URL short there, and no part of it is then safe to show.
     let host = rest.rsplit('@').next().and_then(|rest| rest.split('/').next()).unwrap_or_default();
     let port = host.rsplit(']').next().and_then(|host| host.split_once(':'));

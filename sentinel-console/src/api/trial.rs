@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use sentinel_core::Call;
 use sentinel_core::internal::{
     Address, Applies, Attribute, MetRule, PlainRequest, Request, Value as RequestValue,
-    at_position, explain,
+    at_position, counted_method, explain,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -64,8 +64,9 @@ pub(super) fn try_request(ask: &Ask) -> Answer {
     let headers = trial.headers.into_iter().collect();
     let plain = PlainRequest { target: trial.path, ip: trial.ip, headers };
     let method = trial.method.as_deref().unwrap_or("GET").to_ascii_uppercase();
-    let resource = trial.resource.unwrap_or_else(|| route_of(plain.path(), &method, ask));
-    let params = route_guess::params(&resource, &method, plain.path()).unwrap_or_default();
+    let method = counted_method(&method);
+    let resource = trial.resource.unwrap_or_else(|| route_of(plain.path(), method, ask));
+    let params = route_guess::params(&resource, method, plain.path()).unwrap_or_default();
 
     let call = Call::inbound(&resource).origin(&trial.origin).entrance(&trial.entrance);
     let met = explain(&ask.state.sentinel, &call, &Routed { plain, params, args: trial.args });

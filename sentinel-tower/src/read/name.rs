@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use http::Method;
 use http::request::Parts;
+use sentinel_core::internal::counted_method;
 use smallvec::SmallVec;
 
 use super::{Head, framework, grpc_content_type};
@@ -80,15 +81,8 @@ pub(super) fn with_method<'a>(
     if name == UNMATCHED {
         return name;
     }
-    // A `GET` handler also runs for `HEAD`, and a client can make up any number of methods.
-    let method = match method.as_str() {
-        "HEAD" => "GET",
-        known @ ("GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS" | "CONNECT" | "TRACE"
-        | "QUERY") => known,
-        _ => "OTHER",
-    };
     let buffer = buffer.insert(SmallVec::new());
-    for part in [method, ":", name] {
+    for part in [counted_method(method.as_str()), ":", name] {
         buffer.extend_from_slice(part.as_bytes());
     }
     str::from_utf8(buffer).unwrap_or(name)
