@@ -42,7 +42,6 @@ mod hash;
 pub mod internal;
 mod machine;
 mod meter;
-mod pattern;
 mod request;
 mod rule;
 mod stats;

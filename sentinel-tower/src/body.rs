@@ -9,7 +9,7 @@ use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
 use sentinel_core::internal::Inside;
 
-use crate::outcome::Streaming;
+use crate::streaming::Streaming;
 use crate::{BoxError, RefusalBody};
 
 pin_project! {

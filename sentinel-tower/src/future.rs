@@ -87,7 +87,7 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
         let Some(request) = self.request.take() else { return Poll::Pending };
         Poll::Ready(Ok(match refused {
             Some(blocked) => ResponseFuture::refused(refusal::refuse(
-                &self.settings,
+                &self.settings.style,
                 &self.fallback,
                 request,
                 blocked,

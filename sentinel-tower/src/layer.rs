@@ -160,12 +160,12 @@ macro_rules! layer {
             /// Adds `X-RateLimit-Limit`, `-Remaining` and `-Reset` to responses, admitted or
             /// refused, that met a local window or token bucket.
             pub fn quota_headers(self) -> Self {
-                self.set(|settings| settings.quota_headers = true)
+                self.set(|settings| settings.style.quota_headers = true)
             }
 
             /// Replaces the response to a refused request.
             pub fn block_handler(self, handler: impl BlockHandler) -> Self {
-                self.set(|settings| settings.handler = AnyHandler::new(handler))
+                self.set(|settings| settings.style.handler = AnyHandler::new(handler))
             }
 
             /// Like [`block_handler`](Self::block_handler), for a closure whose argument types are not written out.

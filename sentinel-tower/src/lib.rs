@@ -44,6 +44,7 @@ mod read;
 mod refusal;
 mod service;
 mod settings;
+mod streaming;
 
 pub use body::ResponseBody;
 pub use classify::{Classifier, DefaultClassifier, NonSuccessClassifier};

@@ -1,15 +1,16 @@
-//! Follows an admitted request to its end: first the response head, then the body.
+//! Follows an admitted request to its response head.
 
 use std::sync::Arc;
 
 use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, Method, Response, StatusCode};
-use http_body::{Body, Frame};
+use http_body::Body;
 use sentinel_core::internal::{Inside, Layered};
 use sentinel_core::{Blocked, Entry};
 
 use crate::refusal::add_quota_headers;
 use crate::settings::Settings;
+use crate::streaming::{Streaming, end};
 use crate::{Classifier, DefaultClassifier, ResponseBody};
 
 /// A request that the inner service is working on. One that was skipped has an entry for no call.
@@ -35,8 +36,8 @@ impl Watch {
 
     #[inline(always)]
     pub(crate) fn new(entry: Entry, settings: &Arc<Settings>) -> Self {
-        let settings =
-            (settings.classifier.is_some() || settings.quota_headers).then(|| settings.clone());
+        let settings = (settings.classifier.is_some() || settings.style.quota_headers)
+            .then(|| settings.clone());
         Self { entry, settings }
     }
 
@@ -73,7 +74,7 @@ impl Watch {
     /// Classifies the head and adds to it, as the layer's options say.
     fn read_by(&self, settings: &Settings, status: StatusCode, headers: &mut HeaderMap) -> bool {
         let failed = self.entry.is_some() && settings.classifier().head_failed(status, headers);
-        if settings.quota_headers {
+        if settings.style.quota_headers {
             add_quota_headers(headers, self.entry.quota());
         }
         failed
@@ -87,64 +88,4 @@ fn declared_length<B: Body>(response: &Response<B>) -> Option<u64> {
         .get(CONTENT_LENGTH)
         .and_then(|length| length.to_str().ok()?.parse().ok());
     in_headers.or_else(|| response.body().size_hint().exact().filter(|length| *length > 0))
-}
-
-#[inline(always)]
-fn end(entry: &mut Entry, failed: bool) {
-    if failed { entry.take().fail() } else { entry.take().succeed() }
-}
-
-/// A request whose response body is yet to end.
-#[derive(Debug)]
-pub(crate) struct Streaming {
-    pub(crate) entry: Entry,
-    settings: Option<Arc<Settings>>,
-    /// The bytes still to come, if that is known.
-    unread: Option<u64>,
-    failed: bool,
-}
-
-impl Streaming {
-    /// Notes what the body gave. `is_last` says that it has nothing more.
-    #[inline]
-    pub(crate) fn see<D: bytes::Buf, E>(
-        &mut self,
-        frame: Option<&Result<Frame<D>, E>>,
-        is_last: bool,
-    ) {
-        let is_over = match frame {
-            None => true,
-            Some(Err(_)) => {
-                self.failed = true;
-                true
-            }
-            Some(Ok(frame)) => {
-                if let (Some(unread), Some(data)) = (&mut self.unread, frame.data_ref()) {
-                    *unread = unread.saturating_sub(data.remaining() as u64);
-                }
-                self.failed |=
-                    frame.trailers_ref().is_some_and(|trailers| self.trailers_failed(trailers));
-                is_last || frame.is_trailers()
-            }
-        };
-        if is_over {
-            end(&mut self.entry, self.failed);
-        }
-    }
-
-    fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
-        self.settings
-            .as_deref()
-            .map_or(&DefaultClassifier as _, Settings::classifier)
-            .trailers_failed(trailers)
-    }
-}
-
-impl Drop for Streaming {
-    /// A client that wants only the status has not cancelled its call.
-    fn drop(&mut self) {
-        if self.failed || self.entry.is_outbound() || self.unread == Some(0) {
-            end(&mut self.entry, self.failed);
-        }
-    }
 }

@@ -136,7 +136,7 @@ impl<S: Clone, F> SentinelService<S, F> {
             Decision::Blocked(blocked) => {
                 self.give_up_readiness();
                 ResponseFuture::refused(refusal::refuse(
-                    &self.settings,
+                    &self.settings.style,
                     &self.fallback,
                     request,
                     blocked,

@@ -8,7 +8,7 @@ use sentinel_core::internal::{Kinds, thread_token};
 use sentinel_core::{Decision, Sentinel};
 
 use crate::read::{Head, Reader};
-use crate::refusal::AnyHandler;
+use crate::refusal::{AnyHandler, Style};
 use crate::{Classifier, DefaultClassifier, DefaultHandler};
 
 /// Aligned, so that the reference count, which axum changes on every request, is on a line of its own.
@@ -20,8 +20,7 @@ pub(crate) struct Settings {
     pub(crate) reader: Reader,
     pub(crate) classifier: Option<Arc<dyn Classifier>>,
     pub(crate) fail_if_cancelled_after: Option<Duration>,
-    pub(crate) quota_headers: bool,
-    pub(crate) handler: AnyHandler,
+    pub(crate) style: Style,
 }
 
 impl Settings {
@@ -34,8 +33,7 @@ impl Settings {
             reader,
             classifier: None,
             fail_if_cancelled_after: None,
-            quota_headers: false,
-            handler: AnyHandler::new(DefaultHandler),
+            style: Style { handler: AnyHandler::new(DefaultHandler), quota_headers: false },
         })
     }
 

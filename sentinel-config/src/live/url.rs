@@ -15,7 +15,6 @@ use ureq::tls::{RootCerts, TlsConfig};
 use super::worker::Worker;
 use crate::feed::Feed;
 use crate::reader::read_bounded;
-use crate::version::Version;
 use crate::{Error, Reader};
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);

@@ -13,8 +13,8 @@ pub use glob::glob_matches;
 pub use normalise::normalise_path;
 
 use crate::hash::{self, Map};
-use crate::pattern::{Pattern, Patterns};
 use crate::rule::api::ApiFields;
+use crate::rule::pattern::{Pattern, Patterns};
 use crate::rule::validate::Invalid;
 use crate::rule::{Mode, PathPattern};
 

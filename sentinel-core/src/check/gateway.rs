@@ -8,9 +8,9 @@ use super::Subject;
 use super::select::key_of;
 use crate::Missing;
 use crate::meter::key::{Key, Secret};
-use crate::pattern::{Pattern, Patterns};
 use crate::request::{Attribute, Request, Value};
 use crate::rule::gateway_key::{KeyFields, KeySource};
+use crate::rule::pattern::{Pattern, Patterns};
 use crate::rule::validate::Invalid;
 
 #[derive(Debug)]

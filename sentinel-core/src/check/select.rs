@@ -5,10 +5,10 @@ use std::collections::HashSet;
 use super::authority::Authority;
 use super::gateway::GatewaySelector;
 use crate::meter::key::{Key, Secret};
-use crate::pattern::Patterns;
 use crate::request::{Attribute, Request, Value, at_position};
 use crate::rule::flow::OTHER_ORIGINS;
 use crate::rule::gateway_key::KeyFields;
+use crate::rule::pattern::Patterns;
 use crate::rule::validate::Invalid;
 use crate::{Arg, Call, Rule};
 

@@ -11,7 +11,7 @@ use super::services::system_time;
 use crate::check::{Active, Lineage};
 use crate::machine::Sampler;
 use crate::meter::key::Secret;
-use crate::pattern::Patterns;
+use crate::rule::pattern::Patterns;
 use crate::{Rule, RuleError, Rules, hash};
 
 #[derive(Debug)]

@@ -74,6 +74,7 @@ pub(crate) mod hotspot;
 pub(crate) mod isolation;
 pub(crate) mod keyed;
 mod number;
+pub(crate) mod pattern;
 mod resource;
 mod set;
 pub(crate) mod system;

@@ -6,11 +6,11 @@ use std::{slice, vec};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::pattern::Patterns;
 use super::{
     ApiGroup, AuthorityRule, DegradeRule, FlowRule, GatewayRule, HotspotRule, IsolationRule, Rule,
     RuleError, SystemRule,
 };
-use crate::pattern::Patterns;
 
 const FORMAT_VERSION: u64 = 1;
 const SECTIONS: [&str; 8] =

@@ -18,7 +18,13 @@ use sentinel_core::Blocked;
 pub use standard::{DefaultHandler, ProblemDetailsHandler, RedirectHandler};
 
 use self::fallback::sealed::Attempt;
-use crate::settings::Settings;
+
+/// How one layer refuses.
+#[derive(Clone)]
+pub(crate) struct Style {
+    pub(crate) handler: AnyHandler,
+    pub(crate) quota_headers: bool,
+}
 
 /// The response to a refused request, once any fallback has had its turn.
 pub(crate) struct Refusal(Option<Box<Pending>>);
@@ -32,19 +38,19 @@ struct Pending {
 
 #[cold]
 pub(crate) fn refuse<B>(
-    settings: &Settings,
+    style: &Style,
     fallback: &impl Fallback<B>,
     request: Request<B>,
     blocked: Blocked,
 ) -> Refusal {
     let (head, body) = request.into_parts();
-    let response = settings.handler.refuse(&head, &blocked);
+    let response = style.handler.refuse(&head, &blocked);
     let attempt = fallback.attempt(Request::from_parts(head, body), &blocked);
     Refusal(Some(Box::new(Pending {
         response,
         attempt,
         blocked,
-        quota_headers: settings.quota_headers,
+        quota_headers: style.quota_headers,
     })))
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use regex_automata::meta;
 use regex_syntax::hir::{Hir, HirKind, Look};
 
-use crate::rule::validate::Invalid;
+use super::validate::Invalid;
 
 /// Keeps one rule from taking a great deal of memory.
 const MAX_COMPILED_BYTES: usize = 2 << 20;

@@ -1,0 +1,71 @@
+//! Follows a request from its response head to the end of its body.
+
+use std::sync::Arc;
+
+use http::HeaderMap;
+use http_body::Frame;
+use sentinel_core::Entry;
+use sentinel_core::internal::Layered;
+
+use crate::DefaultClassifier;
+use crate::settings::Settings;
+
+#[inline(always)]
+pub(crate) fn end(entry: &mut Entry, failed: bool) {
+    if failed { entry.take().fail() } else { entry.take().succeed() }
+}
+
+/// A request whose response body is yet to end.
+#[derive(Debug)]
+pub(crate) struct Streaming {
+    pub(crate) entry: Entry,
+    pub(crate) settings: Option<Arc<Settings>>,
+    /// The bytes still to come, if that is known.
+    pub(crate) unread: Option<u64>,
+    pub(crate) failed: bool,
+}
+
+impl Streaming {
+    /// Notes what the body gave. `is_last` says that it has nothing more.
+    #[inline]
+    pub(crate) fn see<D: bytes::Buf, E>(
+        &mut self,
+        frame: Option<&Result<Frame<D>, E>>,
+        is_last: bool,
+    ) {
+        let is_over = match frame {
+            None => true,
+            Some(Err(_)) => {
+                self.failed = true;
+                true
+            }
+            Some(Ok(frame)) => {
+                if let (Some(unread), Some(data)) = (&mut self.unread, frame.data_ref()) {
+                    *unread = unread.saturating_sub(data.remaining() as u64);
+                }
+                self.failed |=
+                    frame.trailers_ref().is_some_and(|trailers| self.trailers_failed(trailers));
+                is_last || frame.is_trailers()
+            }
+        };
+        if is_over {
+            end(&mut self.entry, self.failed);
+        }
+    }
+
+    fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
+        self.settings
+            .as_deref()
+            .map_or(&DefaultClassifier as _, Settings::classifier)
+            .trailers_failed(trailers)
+    }
+}
+
+impl Drop for Streaming {
+    /// A client that wants only the status has not cancelled its call.
+    fn drop(&mut self) {
+        if self.failed || self.entry.is_outbound() || self.unread == Some(0) {
+            end(&mut self.entry, self.failed);
+        }
+    }
+}
