@@ -9,6 +9,7 @@ pub(crate) struct Head<'a> {
     pub(super) method: &'a Method,
     pub(super) uri: &'a Uri,
     pub(super) headers: &'a HeaderMap,
+    #[cfg_attr(not(any(feature = "axum-08", feature = "tonic-014")), expect(dead_code))]
     pub(super) extensions: &'a Extensions,
     /// Always there for a layer that has closures to show it to.
     pub(super) parts: Option<&'a Parts>,
