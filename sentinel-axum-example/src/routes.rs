@@ -14,6 +14,7 @@ use tokio::time::sleep;
 
 pub(crate) fn router() -> Router {
     Router::new()
+        .route("/", get(|| async { "Try /hello" }))
         .route("/hello", get(|| async { "Hello!" }))
         .route("/orders/{id}", get(|Path(id): Path<String>| async move { format!("Order {id}") }))
         .route("/search", get(|| async { "No results" }))

@@ -29,7 +29,7 @@ pub(crate) fn built_in(has_redis: bool) -> Rules {
 }
 
 pub(crate) fn print_things_to_try(address: SocketAddr) {
-    const AT_ONCE: &str = " -Z --parallel-immediate --no-progress-meter";
+    const AT_ONCE: &str = " -o /dev/null -Z --parallel-immediate --no-progress-meter";
     println!("\nTry these. curl repeats a URL for each number in brackets.\n");
     for (rule, path, more) in [
         ("flow: 10 a second", "/hello?[1-12]", ""),

@@ -9,8 +9,15 @@ use crate::printable::{Printable, clipped};
 ///
 /// It prints as one line, such as
 /// ``rules.yaml:3: flow rule 2 ("/pay"): `limt` is not a known field; did you mean `limit`?``
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Error(Box<Details>);
+
+/// As its message, since that is how `main` prints an error.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Details {

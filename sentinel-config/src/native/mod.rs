@@ -69,12 +69,17 @@ fn read_section(section: Section, node: &Node, findings: &mut Findings) -> Resul
         let here = |problem: Error| problem.at(node.line).in_rule(place(section, index, node));
         findings.rules.push(read_rule(section, node).map_err(|fault| here(fault.0))?);
         for field in ["resource", "route", "api", "name", "origin", "entrance", "related"] {
-            if let Some(warning) = node.get(field).and_then(Node::text).and_then(padding_warning) {
+            let warning = |name| padding_warning(name).or_else(|| old_route_warning(name));
+            if let Some(warning) = node.get(field).and_then(Node::text).and_then(warning) {
                 findings.warn(|| here(Error::new(warning).in_field(field)));
             }
         }
     }
     Ok(())
+}
+
+fn old_route_warning(name: &str) -> Option<&'static str> {
+    name.contains("/:").then_some("has a parameter like `:id`, which axum's routes spell `{id}`")
 }
 
 fn read_rule(section: Section, node: &Node) -> Result<Rule, Fault> {

@@ -53,7 +53,13 @@ impl<'a> Builder<'a> {
                 Err(too_deep(error.marker().line()))
             }
             Some(Err(error)) => {
-                Err(Error::new(format!("not valid YAML: {}", error.info()))
+                let in_braces = error.info().contains("flow mapping");
+                let hint = if in_braces {
+                    "; a route with braces needs quotes, as in \"/orders/{id}\""
+                } else {
+                    ""
+                };
+                Err(Error::new(format!("not valid YAML: {}{hint}", error.info()))
                     .at(error.marker().line()))
             }
             None => Ok((Event::StreamEnd, 0)),

@@ -159,3 +159,15 @@ fn a_missing_file_is_named() {
     let message = read_file("no/such/rules.yaml").unwrap_err().to_string();
     assert!(message.starts_with("no/such/rules.yaml: cannot be read: "), "{message}");
 }
+
+#[test]
+fn an_unquoted_route_with_braces_gets_a_hint() {
+    let error = read(b"flow:\n  - { resource: /orders/{id}, limit: 1 }").unwrap_err();
+    assert!(format!("{error:?}").contains("needs quotes"), "{error}");
+}
+
+#[test]
+fn a_route_in_axums_old_syntax_gets_a_warning() {
+    let file = read(b"flow: [{ resource: '/orders/:id', limit: 1 }]").unwrap();
+    assert_eq!(fields(file.warnings()), ["resource"]);
+}

@@ -6,7 +6,7 @@ use super::Rule;
 use super::validate::Invalid;
 
 /// An invalid rule. Nothing was loaded, and the rules in force are unchanged.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct RuleError {
     section: &'static str,
     index: usize,
@@ -48,6 +48,13 @@ impl fmt::Display for RuleError {
             write!(f, " ({name:?})")?;
         }
         write!(f, ": `{}` {}", self.field(), self.problem())
+    }
+}
+
+/// As its message, since that is how `main` prints an error.
+impl fmt::Debug for RuleError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

@@ -16,8 +16,9 @@ use crate::{BoxError, DefaultHandler};
 /// Makes the response to a refused request. Closures implement it.
 ///
 /// A 429 or 503 gets a `Retry-After` if the wait is known and the handler set none, and every
-/// response gets the [`Blocked`] in its extensions. gRPC requests come here too: leave those to
-/// [`DefaultHandler`].
+/// response gets the [`Blocked`] in its extensions. A gRPC request gets the handler's response only
+/// if that has a gRPC content type. Otherwise it gets RESOURCE_EXHAUSTED, or UNAVAILABLE from a
+/// breaker or a system rule, or PERMISSION_DENIED from an authority rule.
 ///
 /// ```
 /// use axum::http::StatusCode;

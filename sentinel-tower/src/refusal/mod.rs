@@ -2,6 +2,7 @@
 
 mod body;
 mod fallback;
+mod grpc;
 mod handler;
 mod headers;
 mod standard;
@@ -18,6 +19,7 @@ use sentinel_core::Blocked;
 pub use standard::{DefaultHandler, ProblemDetailsHandler, RedirectHandler};
 
 use self::fallback::sealed::Attempt;
+use crate::read::grpc_content_type;
 
 /// How one layer refuses.
 #[derive(Clone)]
@@ -44,7 +46,13 @@ pub(crate) fn refuse<B>(
     blocked: Blocked,
 ) -> Refusal {
     let (head, body) = request.into_parts();
-    let response = style.handler.refuse(&head, &blocked);
+    let mut response = style.handler.refuse(&head, &blocked);
+    // A gRPC client could make nothing of any other answer.
+    if let Some(content_type) = grpc_content_type(&head.headers)
+        && grpc_content_type(response.headers()).is_none()
+    {
+        response = grpc::refusal(content_type, &blocked).map(RefusalBody::new);
+    }
     let attempt = fallback.attempt(Request::from_parts(head, body), &blocked);
     Refusal(Some(Box::new(Pending {
         response,

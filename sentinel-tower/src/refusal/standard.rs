@@ -2,20 +2,16 @@
 
 use http::header::{ACCEPT, CACHE_CONTROL, CONTENT_TYPE, LOCATION};
 use http::request::Parts;
-use http::{HeaderName, HeaderValue, Response, StatusCode};
+use http::{HeaderValue, Response, StatusCode};
 use sentinel_core::{Blocked, RuleKind};
 use serde_json::Value;
 
 use super::BlockHandler;
 use super::headers::add_retry_after;
-use crate::classify::GRPC_STATUS;
-use crate::read::grpc_content_type;
 
 /// Answers 429, or 500 for an open breaker, with `Blocked by Sentinel: ` and the kind of rule.
 ///
-/// If `Accept` asks for JSON, the body is `{"code":429,"message":"...","route":"..."}`. A gRPC
-/// request gets RESOURCE_EXHAUSTED, or UNAVAILABLE from a breaker or a system rule, or
-/// PERMISSION_DENIED from an authority rule.
+/// If `Accept` asks for JSON, the body is `{"code":429,"message":"...","route":"..."}`.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct DefaultHandler;
@@ -31,24 +27,22 @@ impl BlockHandler for DefaultHandler {
     type Body = String;
 
     fn refuse(&self, head: &Parts, blocked: &Blocked) -> Response<String> {
-        grpc_refusal(head, blocked).unwrap_or_else(|| {
-            let status = match blocked.kind() {
-                RuleKind::Degrade => StatusCode::INTERNAL_SERVER_ERROR,
-                _ => StatusCode::TOO_MANY_REQUESTS,
-            };
-            let (code, message) = (status.as_u16(), message(blocked));
-            if !accepts_json(head) {
-                return http_refusal(status, "text/plain; charset=utf-8", message, blocked);
-            }
-            let route = Value::from(blocked.route());
-            let body = format!(r#"{{"code":{code},"message":"{message}","route":{route}}}"#);
-            http_refusal(status, "application/json", body, blocked)
-        })
+        let status = match blocked.kind() {
+            RuleKind::Degrade => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::TOO_MANY_REQUESTS,
+        };
+        let (code, message) = (status.as_u16(), message(blocked));
+        if !accepts_json(head) {
+            return http_refusal(status, "text/plain; charset=utf-8", message, blocked);
+        }
+        let route = Value::from(blocked.route());
+        let body = format!(r#"{{"code":{code},"message":"{message}","route":{route}}}"#);
+        http_refusal(status, "application/json", body, blocked)
     }
 }
 
 /// Answers with RFC 9457 problem details: 503 for an open breaker or a system rule, 403 for an
-/// authority rule, and else 429. A gRPC request gets what [`DefaultHandler`] gives it.
+/// authority rule, and else 429.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ProblemDetailsHandler;
@@ -63,28 +57,25 @@ impl ProblemDetailsHandler {
 impl BlockHandler for ProblemDetailsHandler {
     type Body = String;
 
-    fn refuse(&self, head: &Parts, blocked: &Blocked) -> Response<String> {
-        grpc_refusal(head, blocked).unwrap_or_else(|| {
-            let status = match blocked.kind() {
-                RuleKind::Degrade | RuleKind::System => StatusCode::SERVICE_UNAVAILABLE,
-                RuleKind::Authority => StatusCode::FORBIDDEN,
-                _ => StatusCode::TOO_MANY_REQUESTS,
-            };
-            let problem = serde_json::json!({
-                "type": "about:blank",
-                "title": status.canonical_reason(),
-                "status": status.as_u16(),
-                "detail": message(blocked),
-                "kind": blocked.kind(),
-                "route": blocked.route(),
-            });
-            http_refusal(status, "application/problem+json", problem.to_string(), blocked)
-        })
+    fn refuse(&self, _: &Parts, blocked: &Blocked) -> Response<String> {
+        let status = match blocked.kind() {
+            RuleKind::Degrade | RuleKind::System => StatusCode::SERVICE_UNAVAILABLE,
+            RuleKind::Authority => StatusCode::FORBIDDEN,
+            _ => StatusCode::TOO_MANY_REQUESTS,
+        };
+        let problem = serde_json::json!({
+            "type": "about:blank",
+            "title": status.canonical_reason(),
+            "status": status.as_u16(),
+            "detail": message(blocked),
+            "kind": blocked.kind(),
+            "route": blocked.route(),
+        });
+        http_refusal(status, "application/problem+json", problem.to_string(), blocked)
     }
 }
 
-/// Redirects with 302 to a fallback URI, which the layer should skip. A gRPC request gets what
-/// [`DefaultHandler`] gives it.
+/// Redirects with 302 to a fallback URI, which the layer should skip.
 #[derive(Clone, Debug)]
 pub struct RedirectHandler(HeaderValue);
 
@@ -98,18 +89,16 @@ impl RedirectHandler {
 impl BlockHandler for RedirectHandler {
     type Body = String;
 
-    fn refuse(&self, head: &Parts, blocked: &Blocked) -> Response<String> {
-        grpc_refusal(head, blocked).unwrap_or_else(|| {
-            let mut response = Response::default();
-            *response.status_mut() = StatusCode::FOUND;
-            response.headers_mut().insert(LOCATION, self.0.clone());
-            response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
-            response
-        })
+    fn refuse(&self, _: &Parts, _: &Blocked) -> Response<String> {
+        let mut response = Response::default();
+        *response.status_mut() = StatusCode::FOUND;
+        response.headers_mut().insert(LOCATION, self.0.clone());
+        response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        response
     }
 }
 
-fn message(blocked: &Blocked) -> String {
+pub(super) fn message(blocked: &Blocked) -> String {
     ["Blocked by Sentinel: ", blocked.kind().as_str()].concat()
 }
 
@@ -124,34 +113,6 @@ fn http_refusal(
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     add_retry_after(response.headers_mut(), blocked);
     response
-}
-
-/// A trailers-only response, if the request is gRPC: HTTP 200 with the status in the head.
-fn grpc_refusal(head: &Parts, blocked: &Blocked) -> Option<Response<String>> {
-    const PERMISSION_DENIED: u16 = 7;
-    const RESOURCE_EXHAUSTED: u16 = 8;
-    const UNAVAILABLE: u16 = 14;
-
-    let content_type = grpc_content_type(&head.headers)?;
-    let status = match blocked.kind() {
-        RuleKind::Degrade | RuleKind::System => UNAVAILABLE,
-        RuleKind::Authority => PERMISSION_DENIED,
-        _ => RESOURCE_EXHAUSTED,
-    };
-    let mut response = Response::<String>::default();
-    let headers = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    headers.insert(&GRPC_STATUS, status.into());
-    headers.extend(
-        HeaderValue::try_from(message(blocked))
-            .map(|text| (HeaderName::from_static("grpc-message"), text)),
-    );
-    if let Some(wait) = blocked.retry_after() {
-        // Clients read it as a signed 32-bit number.
-        let millis = i32::try_from(wait.as_nanos().div_ceil(1_000_000)).unwrap_or(i32::MAX);
-        headers.insert(HeaderName::from_static("grpc-retry-pushback-ms"), millis.into());
-    }
-    Some(response)
 }
 
 fn accepts_json(head: &Parts) -> bool {

@@ -56,7 +56,8 @@ async fn each_kind_has_its_status_with_each_handler() {
             (Some(problem.into()), retry.0)
         );
 
-        for layer in [layer, with_problems] {
+        let not_grpc = layer.clone().block_handler_with(|_, _| "busy".into_response());
+        for layer in [layer, with_problems, not_grpc] {
             let reply = refusal(layer, &[("content-type", "application/grpc+proto")]).await;
             assert_eq!(
                 (reply.status, reply.header("grpc-status"), reply.header("grpc-retry-pushback-ms")),
@@ -64,6 +65,16 @@ async fn each_kind_has_its_status_with_each_handler() {
             );
         }
     }
+}
+
+#[tokio::test]
+async fn a_handler_can_give_a_grpc_status_of_its_own() {
+    let layer = SentinelLayer::new(&refusing(RuleKind::Flow))
+        .block_handler_with(|_, _| tonic::Status::aborted("mine").into_http::<String>());
+    assert_eq!(
+        refusal(layer, &[("content-type", "application/grpc")]).await.header("grpc-status"),
+        "10"
+    );
 }
 
 #[tokio::test]

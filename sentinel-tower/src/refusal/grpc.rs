@@ -1,0 +1,35 @@
+//! The refusal of a gRPC request.
+
+use http::header::CONTENT_TYPE;
+use http::{HeaderName, HeaderValue, Response};
+use sentinel_core::{Blocked, RuleKind};
+
+use super::standard::message;
+use crate::classify::GRPC_STATUS;
+
+/// A trailers-only response: HTTP 200 with the status in the head.
+pub(super) fn refusal(content_type: &'static str, blocked: &Blocked) -> Response<String> {
+    const PERMISSION_DENIED: u16 = 7;
+    const RESOURCE_EXHAUSTED: u16 = 8;
+    const UNAVAILABLE: u16 = 14;
+
+    let status = match blocked.kind() {
+        RuleKind::Degrade | RuleKind::System => UNAVAILABLE,
+        RuleKind::Authority => PERMISSION_DENIED,
+        _ => RESOURCE_EXHAUSTED,
+    };
+    let mut response = Response::<String>::default();
+    let headers = response.headers_mut();
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    headers.insert(&GRPC_STATUS, status.into());
+    headers.extend(
+        HeaderValue::try_from(message(blocked))
+            .map(|text| (HeaderName::from_static("grpc-message"), text)),
+    );
+    if let Some(wait) = blocked.retry_after() {
+        // Clients read it as a signed 32-bit number.
+        let millis = i32::try_from(wait.as_nanos().div_ceil(1_000_000)).unwrap_or(i32::MAX);
+        headers.insert(HeaderName::from_static("grpc-retry-pushback-ms"), millis.into());
+    }
+    response
+}
