@@ -11,7 +11,9 @@ use crate::meter::breaker::Transition;
 use crate::stats::{Counter, Shard};
 
 /// Everything that a call needs, behind one reference count that no other thread is busy with.
+/// Aligned, so that the count shares its cache line with nothing either.
 #[derive(Debug)]
+#[repr(align(64))]
 pub(super) struct Lane {
     pub(super) plan: Plan,
     pub(super) resource: Arc<Tracked>,

@@ -36,7 +36,9 @@ pub(crate) struct Table<V> {
 
 type Shared<V> = Padded<Mutex<Shard<V>>>;
 
+/// In this order, a call writes only the cache line that its lock is on.
 #[derive(Debug)]
+#[repr(C)]
 struct Shard<V> {
     /// How many slots have calls in flight.
     pinned: u32,

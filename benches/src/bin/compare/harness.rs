@@ -1,5 +1,6 @@
 //! Contenders take turns in short rounds, so that a busy machine slows all alike. The median counts.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
@@ -37,6 +38,16 @@ impl Row {
         }
     }
 
+    /// Ends a turn early, rather than the run, if the work panics. That can only flatter the row.
+    pub fn surviving_panics(self) -> Self {
+        let Self { name, work, bare } = self;
+        Self {
+            name,
+            bare,
+            work: Box::new(move |requests| drop(catch_unwind(AssertUnwindSafe(|| work(requests))))),
+        }
+    }
+
     pub fn of_call(name: &'static str, call: impl Fn() + Sync + 'static) -> Self {
         Self {
             name,
@@ -64,7 +75,9 @@ pub fn measure(rows: &[Row]) -> Vec<Cost> {
         let samples: Vec<Vec<Vec<f64>>> = std::thread::scope(|scope| {
             let run = || {
                 let _inside = runtime.enter();
-                take_turns(rows, &turns, &barrier)
+                // The other thread would spin at the barrier for ever.
+                catch_unwind(AssertUnwindSafe(|| take_turns(rows, &turns, &barrier)))
+                    .unwrap_or_else(|_| std::process::exit(101))
             };
             let threads: Vec<_> = (0..threads).map(|_| scope.spawn(run)).collect();
             threads.into_iter().map(|thread| thread.join().expect("no panic")).collect()

@@ -96,11 +96,13 @@ fn other_sentinel() -> Row {
         [1; 3]
     );
     let service = SentinelService::<_, Request<()>>::new(Trivial, ServiceRole::Server);
+    // On two threads it now and then panics with "cannot find bucket".
     Row::of_service(
         OTHER_SENTINEL,
         Same,
         service.with_extractor(|request| request.uri().path().to_owned()),
     )
+    .surviving_panics()
 }
 
 pub fn rows() -> Vec<Row> {
