@@ -81,6 +81,7 @@ fn borrowed_weight_can_be_handed_back_as_its_bucket_begins() {
 }
 
 #[test]
+#[allow(clippy::arc_with_non_send_sync, reason = "the place is what guards the cell")]
 fn a_place_has_one_holder_who_sees_the_last_ones_work() {
     loom::model(|| {
         let shared = Arc::new((Places::new(Words::default().next()), loom::cell::Cell::new(0)));
