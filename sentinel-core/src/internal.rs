@@ -8,8 +8,7 @@ pub use crate::engine::{
 };
 pub use crate::machine::{MachineReader, Reading};
 pub use crate::request::{
-    Attribute, Buffer, PlainRequest, Request, Value, at_position, cookie_value, counted_method,
-    query_value,
+    Attribute, PlainRequest, Request, Value, at_position, cookie_value, counted_method, query_value,
 };
 pub use crate::rule::duration::{format_duration, parse_duration};
 pub use crate::sync::thread_token;

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use crate::address::Address;
 
 /// Room for a decoded value that spares nearly all of them an allocation.
-pub type Buffer = SmallVec<[u8; 64]>;
+type Buffer = SmallVec<[u8; 64]>;
 
 /// Something that a rule reads from a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

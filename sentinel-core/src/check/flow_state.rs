@@ -88,6 +88,9 @@ impl FlowLimit {
     }
 
     pub(super) fn shared_by(self, instances: u32) -> Self {
+        if instances == 1 {
+            return self;
+        }
         let limit = share(self.limit, instances);
         Self { limit, whole: whole_calls(limit, self.per).0, ..self }
     }

@@ -72,13 +72,12 @@ impl Check {
 
     #[inline(never)]
     fn end_any(&self, taken: &Taken, ending: &Ending, judged: bool, listener: Listener<'_>) {
-        match (taken, &self.meter) {
-            (Taken::Flow(taken), Meter::Flow(check)) => check.release(taken),
-            _ if judged => self.stop(taken),
-            _ => {
-                self.stop(taken);
-                self.judge(taken, *ending, listener);
-            }
+        if let (Taken::Flow(taken), Meter::Flow(check)) = (taken, &self.meter) {
+            return check.release(taken);
+        }
+        self.stop(taken);
+        if !judged {
+            self.judge(taken, *ending, listener);
         }
     }
 
