@@ -1,0 +1,32 @@
+# Every field of format 1, and every value that a field can choose from.
+version: 1
+flow:
+  - { id: f, resource: { regex: "/a/.+" }, limit: 2.5, per: 1m, buckets: 4, origin: other, entrance: web, mode: observe }
+  - { resource: b, limit: 9, queue: 0ms, warm_up: { period: 30s, cold_factor: 4 }, related: c, mode: enforce }
+  - { resource: "7", concurrency: 0, cluster: { scope: total, on_failure: local } }
+degrade:
+  - { id: d, resource: d, when: slow_ratio, slow: 200ms, at_least: 0.5, min_calls: 9, per: 10s, buckets: 5, open_for: 5s, probes: 2 }
+  - { resource: d, when: error_count, above: 0, open_for: 1m, mode: "off" }
+  - { resource: "订单", when: error_ratio, above: 0.25, open_for: 1d }
+isolation:
+  - { id: i, resource: e, concurrency: 4, cluster: { scope: per_instance, on_failure: refuse, timeout: 50ms }, mode: observe }
+hotspot:
+  - { id: h, resource: f, arg: -1, limit: 5, per: 2s, burst: 3, max_keys: 10, overrides: { "42": 0, vip: 7.5 }, mode: observe }
+  - { resource: f, arg: user, limit: 5, queue: 1s, cluster: { on_failure: allow } }
+  - { resource: f, arg: 0, concurrency: 2 }
+apis:
+  - { id: a, name: g, paths: [/g, { glob: "/g/**" }], except: [{ regex: "/g/[0-9]+" }], mode: observe }
+gateway:
+  - { id: g, api: g, concurrency: 3, key: [{ from: ip, missing: share }, { from: cookie, name: plan, exact: "" }], mode: observe }
+  - { route: h, limit: 1, key: { from: header, name: x-a, regex: "v[12]", missing: refuse }, overrides: { v1: 2 } }
+  - { route: h, limit: 6, per: 1h, burst: 2, max_keys: 99, key: { from: host, prefix: shop., missing: exempt }, cluster: {} }
+  - { route: h, limit: 6, queue: 2s, key: { from: query, name: q, contains: x } }
+system:
+  - { id: s, metric: cpu, limit: 0.9, bbr: true, mode: observe }
+  - { metric: avg_rt, limit: 2s }
+  - { metric: qps, limit: 5000 }
+  - { metric: concurrency, limit: 500 }
+  - { metric: load, limit: 1000 }
+authority:
+  - { id: u, resource: i, deny: [bot, crawler], mode: observe }
+  - { resource: j, allow: [ops] }
