@@ -13,7 +13,8 @@ const ROUNDS: usize = 200;
 const TURN: Duration = Duration::from_millis(2);
 const WARM_UP: u32 = 50_000;
 
-type Work = Box<dyn Fn(u32) + Sync>;
+/// Takes the number of the thread, and how many requests to send.
+type Work = Box<dyn Fn(usize, u32) + Sync>;
 
 pub struct Row {
     pub name: &'static str,
@@ -31,10 +32,10 @@ impl Row {
         let (work, bare) = (traffic.through(service), traffic.through(Trivial));
         Self {
             name,
-            work: Box::new(move |requests| {
-                assert_eq!(work(requests), traffic != Traffic::Refused, "{name}")
+            work: Box::new(move |thread, requests| {
+                assert_eq!(work(thread, requests), traffic != Traffic::Refused, "{name}")
             }),
-            bare: Box::new(move |requests| assert!(bare(requests))),
+            bare: Box::new(move |thread, requests| assert!(bare(thread, requests))),
         }
     }
 
@@ -44,15 +45,17 @@ impl Row {
         Self {
             name,
             bare,
-            work: Box::new(move |requests| drop(catch_unwind(AssertUnwindSafe(|| work(requests))))),
+            work: Box::new(move |thread, requests| {
+                drop(catch_unwind(AssertUnwindSafe(|| work(thread, requests))))
+            }),
         }
     }
 
     pub fn of_call(name: &'static str, call: impl Fn() + Sync + 'static) -> Self {
         Self {
             name,
-            work: Box::new(move |calls| (0..calls).for_each(|_| call())),
-            bare: Box::new(|_| ()),
+            work: Box::new(move |_, calls| (0..calls).for_each(|_| call())),
+            bare: Box::new(|_, _| ()),
         }
     }
 }
@@ -72,14 +75,15 @@ pub fn measure(rows: &[Row]) -> Vec<Cost> {
     let turns: Vec<u32> = rows.iter().map(requests_in_a_turn).collect();
     let nanos = [1, 2].map(|threads| {
         let barrier = SpinBarrier { threads, arrivals: AtomicUsize::new(0) };
+        let run = &|thread| {
+            let _inside = runtime.enter();
+            // The other thread would spin at the barrier for ever.
+            catch_unwind(AssertUnwindSafe(|| take_turns(thread, rows, &turns, &barrier)))
+                .unwrap_or_else(|_| std::process::exit(101))
+        };
         let samples: Vec<Vec<Vec<f64>>> = std::thread::scope(|scope| {
-            let run = || {
-                let _inside = runtime.enter();
-                // The other thread would spin at the barrier for ever.
-                catch_unwind(AssertUnwindSafe(|| take_turns(rows, &turns, &barrier)))
-                    .unwrap_or_else(|_| std::process::exit(101))
-            };
-            let threads: Vec<_> = (0..threads).map(|_| scope.spawn(run)).collect();
+            let threads: Vec<_> =
+                (0..threads).map(|thread| scope.spawn(move || run(thread))).collect();
             threads.into_iter().map(|thread| thread.join().expect("no panic")).collect()
         });
         let of_row =
@@ -88,7 +92,7 @@ pub fn measure(rows: &[Row]) -> Vec<Cost> {
     });
     let cost = |(at, row): (usize, &Row)| {
         let allocations =
-            |work: &Work| allocation_counter::measure(|| work(1000)).count_total as f64 / 1000.0;
+            |work: &Work| allocation_counter::measure(|| work(0, 1000)).count_total as f64 / 1000.0;
         Cost {
             name: row.name,
             nanos: [nanos[0][at], nanos[1][at]],
@@ -99,27 +103,29 @@ pub fn measure(rows: &[Row]) -> Vec<Cost> {
 }
 
 fn requests_in_a_turn(row: &Row) -> u32 {
-    (row.work)(WARM_UP);
-    (TURN.as_nanos() as f64 / time(&row.work, WARM_UP)) as u32
+    (row.work)(0, WARM_UP);
+    (TURN.as_nanos() as f64 / time(&row.work, 0, WARM_UP)) as u32
 }
 
 /// Each row's samples.
-fn take_turns(rows: &[Row], turns: &[u32], barrier: &SpinBarrier) -> Vec<Vec<f64>> {
+fn take_turns(thread: usize, rows: &[Row], turns: &[u32], barrier: &SpinBarrier) -> Vec<Vec<f64>> {
     let mut samples = vec![Vec::with_capacity(ROUNDS); rows.len()];
     for _ in 0..ROUNDS {
         for ((row, requests), samples) in rows.iter().zip(turns).zip(&mut samples) {
-            let bare = time(&row.bare, *requests);
+            let bare = time(&row.bare, thread, *requests);
+            // The other rows have pushed this one's data out of the caches.
+            (row.work)(thread, *requests);
             barrier.wait();
-            samples.push(time(&row.work, *requests) - bare);
+            samples.push(time(&row.work, thread, *requests) - bare);
             barrier.wait();
         }
     }
     samples
 }
 
-fn time(work: &Work, requests: u32) -> f64 {
+fn time(work: &Work, thread: usize, requests: u32) -> f64 {
     let started = Instant::now();
-    work(requests);
+    work(thread, requests);
     started.elapsed().as_nanos() as f64 / f64::from(requests)
 }
 

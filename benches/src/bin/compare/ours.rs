@@ -16,9 +16,8 @@ use crate::traffic::{PATH, Trivial, path};
 
 pub const THREE_RULES: &str = "`SentinelLayer`: flow, isolation and breaker";
 pub const FLOW: &str = "`FlowLayer`, fixed resource";
-pub const BY_IP: &str = "`GatewayFlowLayer`, 10,000 IPs";
-pub const CORE_ADMITS: &str = "core alone, admitted";
-pub const CORE_REFUSES: &str = "core alone, refused";
+pub const STACKED: &str = "the same three as stacked single layers";
+pub const BY_IP: &str = "`GatewayFlowLayer` on a whole service, 10,000 IPs";
 pub const FEW_RULES: &str = "`SentinelLayer`, 10 rules";
 pub const MANY_RULES: &str = "`SentinelLayer`, 10,000 rules";
 pub const FEW_GROUPS: &str = "`SentinelLayer`, 10 API groups";
@@ -52,6 +51,11 @@ fn three_rules() -> Sentinel {
 
 fn by_ip() -> Sentinel {
     engine([GatewayRule::per_second(GatewayTarget::route(PATH), PLENTY).key(GatewayKey::ip())])
+}
+
+fn whole_service_by_ip() -> Sentinel {
+    let limit = GatewayRule::per_second(GatewayTarget::api("all"), PLENTY).key(GatewayKey::ip());
+    engine([Rule::from(ApiGroup::new("all", PathPattern::glob("/**"))), limit.into()])
 }
 
 /// Exact paths, globs and regexes in turn. Our path is in the eighth group, which is a glob.
@@ -89,7 +93,7 @@ pub fn rows() -> Vec<Row> {
     vec![
         one_layer(THREE_RULES, Same, &three_rules()),
         one_layer("the same, 1000 resources in turn", Paths(1000), &three_rules()),
-        Row::of_service("the same three as stacked single layers", Same, stack.service(Trivial)),
+        Row::of_service(STACKED, Same, stack.service(Trivial)),
         one_layer("`SentinelLayer`, no rule", Same, &engine(flow_rules(0))),
         one_layer("`SentinelLayer`, refused", Refused, &used_up()),
         Row::of_service(
@@ -110,7 +114,16 @@ pub fn rows() -> Vec<Row> {
         ),
         Row::of_service("`AuthorityLayer`", Same, authority.layer(Trivial)),
         Row::of_service("`HotspotLayer`, 100 values", Ips(100), hotspot.layer(Trivial)),
-        Row::of_service(BY_IP, Ips(10_000), GatewayFlowLayer::new(&by_ip()).layer(Trivial)),
+        Row::of_service(
+            BY_IP,
+            Ips(10_000),
+            GatewayFlowLayer::new(&whole_service_by_ip()).layer(Trivial),
+        ),
+        Row::of_service(
+            "`GatewayFlowLayer` on one route, 10,000 IPs",
+            Ips(10_000),
+            GatewayFlowLayer::new(&by_ip()).layer(Trivial),
+        ),
         Row::of_service(
             "`GatewayFlowLayer`, a flood of 1,000,000 IPs",
             Ips(1_000_000),
@@ -125,11 +138,11 @@ pub fn rows() -> Vec<Row> {
         one_layer(MANY_RULES, Same, &engine(flow_rules(10_000))),
         one_layer(FEW_GROUPS, Same, &api_groups(10)),
         one_layer(MANY_GROUPS, Same, &api_groups(1000)),
-        Row::of_call(CORE_ADMITS, move || match admits.enter(PATH) {
+        Row::of_call("core alone, admitted", move || match admits.enter(PATH) {
             Decision::Admitted(entry) => entry.succeed(),
             other => panic!("{other:?}"),
         }),
-        Row::of_call(CORE_REFUSES, move || {
+        Row::of_call("core alone, refused", move || {
             assert!(matches!(refuses.enter(PATH), Decision::Blocked(_)))
         }),
     ]

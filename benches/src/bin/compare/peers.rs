@@ -23,7 +23,6 @@ use crate::traffic::{PATH, Trivial};
 pub const GOVERNOR: &str = "tower_governor 0.8, one key";
 pub const GOVERNOR_BY_IP: &str = "tower_governor, 10,000 IPs";
 pub const RESILIENCE: &str = "tower-resilience 0.13: rate limiter, bulkhead and breaker";
-pub const OTHER_SENTINEL: &str = "sentinel-tower 0.1.0: flow, isolation and breaker";
 
 fn governor<K: KeyExtractor<Key: Send + Sync> + Send + Sync + 'static>(
     name: &'static str,
@@ -98,7 +97,7 @@ fn other_sentinel() -> Row {
     let service = SentinelService::<_, Request<()>>::new(Trivial, ServiceRole::Server);
     // On two threads it now and then panics with "cannot find bucket".
     Row::of_service(
-        OTHER_SENTINEL,
+        "sentinel-tower 0.1.0: flow, isolation and breaker",
         Same,
         service.with_extractor(|request| request.uri().path().to_owned()),
     )

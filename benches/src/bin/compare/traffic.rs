@@ -67,9 +67,12 @@ impl Traffic {
         request
     }
 
-    /// A function that sends a number of these requests through `service`, cloning it for each as axum does.
-    /// It says whether the last one reached the trivial service.
-    pub fn through<S>(self, service: S) -> impl Fn(u32) -> bool + Sync
+    /// A function that sends a number of these requests on one of two connections, and says whether
+    /// the last one reached the trivial service.
+    ///
+    /// As in a server, each connection has a clone of `service` that another thread made, and that
+    /// is cloned again for each request.
+    pub fn through<S>(self, service: S) -> impl Fn(usize, u32) -> bool + Sync
     where
         S: Service<Request<()>> + Clone + Sync,
     {
@@ -77,14 +80,15 @@ impl Traffic {
         let uris: Vec<Uri> =
             (0..paths).map(|number| Uri::from_static(path(number).leak())).collect();
         let sent = AtomicU32::new(0);
-        move |requests| {
+        let connections = [service.clone(), service.clone()];
+        move |connection, requests| {
             let (first, cx) =
                 (sent.fetch_add(requests, Relaxed), &mut Context::from_waker(Waker::noop()));
             for number in (0..requests).map(|offset| first.wrapping_add(offset)) {
                 let returned = RETURNED.take().filter(|_| self != Self::Refused);
                 let mut request = returned.unwrap_or_else(|| self.first_request());
                 self.vary(&mut request, number, &uris);
-                let mut service = black_box(&service).clone();
+                let mut service = black_box(&connections[connection]).clone();
                 assert!(matches!(service.poll_ready(cx), Poll::Ready(Ok(()))));
                 let mut response = pin!(service.call(black_box(request)));
                 while black_box(&response.as_mut().poll(cx)).is_pending() {}
