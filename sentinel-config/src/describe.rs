@@ -134,7 +134,10 @@ fn flow(rule: &FlowFields) -> String {
     words += &paced(rule.queue);
     words += &said(rule.warm_up, |warm_up| {
         let factor = warm_up.cold_factor.unwrap_or(defaults::COLD_FACTOR);
-        format!(", warming up from 1/{factor} of that over {}", format_duration(warm_up.period))
+        let period = format_duration(warm_up.period);
+        let by = rule.related.as_ref().filter(|_| rule.queue.is_some());
+        let by = said(by, |related| format!(" of calls to {related}"));
+        format!(", warming up from 1/{factor} of that over {period}{by}")
     });
     words + &shared(rule.cluster)
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use sentinel_core::Rule;
+use sentinel_core::internal::fields::SECTIONS;
 
 /// A section of a rule file: a kind of rule, or the API groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,6 +27,9 @@ pub enum Section {
     Authority,
 }
 
+// The variants stand in the order of the core's names.
+const _: () = assert!(Section::ALL.len() == SECTIONS.len());
+
 impl Section {
     /// Every section, in the order in which they are written.
     pub const ALL: &'static [Self] = &[
@@ -41,16 +45,7 @@ impl Section {
 
     /// The section's name in a rule file.
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Flow => "flow",
-            Self::Degrade => "degrade",
-            Self::Isolation => "isolation",
-            Self::Hotspot => "hotspot",
-            Self::Apis => "apis",
-            Self::Gateway => "gateway",
-            Self::System => "system",
-            Self::Authority => "authority",
-        }
+        SECTIONS[self as usize]
     }
 
     pub(crate) fn named(name: &str) -> Option<Self> {
@@ -58,7 +53,7 @@ impl Section {
     }
 
     pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-        Self::ALL.iter().map(|section| section.as_str())
+        SECTIONS.iter().copied()
     }
 
     pub(crate) fn holds(self, rule: &Rule) -> bool {

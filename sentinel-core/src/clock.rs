@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 /// Nanoseconds: since the Unix epoch for a moment, or the length of a span.
 pub(crate) type Nanos = u64;
@@ -11,11 +11,12 @@ pub(crate) type Nanos = u64;
 pub(crate) const MILLISECOND: Nanos = 1_000_000;
 pub(crate) const SECOND: Nanos = 1_000_000_000;
 
+#[inline]
 pub(crate) fn nanos(duration: Duration) -> Nanos {
     duration.as_nanos().try_into().unwrap_or(Nanos::MAX)
 }
 
-/// A source of time, to use in place of the machine's.
+/// A source of time, to use in place of the machine's monotonic clock and its wall clock.
 pub trait Clock: Send + Sync + 'static {
     /// The time since the Unix epoch. It should never go back; if it does, no allowance is
     /// renewed until it has caught up.
@@ -64,33 +65,71 @@ impl Clock for ManualClock {
     }
 }
 
-/// The clock of one engine. The machine's is not behind a pointer, as each call reads it twice.
+/// The clock of one engine.
+///
+/// The machine's is the monotonic clock, tied to the Unix epoch once at the start, so that windows
+/// fall on whole seconds and setting the wall clock changes none of them.
 pub(crate) enum EngineClock {
-    Machine { counter: quanta::Clock, first_tick: u64, started: Nanos },
+    Machine { started: Instant, started_at: Nanos },
     Custom(Box<dyn Clock>),
 }
 
 impl EngineClock {
-    /// Reads the wall clock once, so that setting it later changes nothing.
     pub(crate) fn machine() -> Self {
-        let counter = quanta::Clock::new();
-        let started = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-        Self::Machine { first_tick: counter.raw(), counter, started }
+        let started_at = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        Self::Machine { started: Instant::now(), started_at }
     }
 
     #[inline]
     pub(crate) fn now(&self) -> Nanos {
         match self {
-            Self::Machine { counter, first_tick, started } => {
-                started.saturating_add(counter.delta_as_nanos(*first_tick, counter.raw()))
+            Self::Machine { started, started_at } => {
+                started_at.saturating_add(nanos(started.elapsed()))
             }
             Self::Custom(clock) => nanos(clock.now()),
         }
+    }
+
+    /// The engine's time `at`, as the wall clock would show it. A user's clock serves as both.
+    pub(crate) fn wall_time(&self, at: Nanos) -> SystemTime {
+        let since_epoch = match self {
+            Self::Machine { .. } => {
+                let wall = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+                wall.saturating_add(at).saturating_sub(self.now())
+            }
+            Self::Custom(_) => at,
+        };
+        SystemTime::UNIX_EPOCH + Duration::from_nanos(since_epoch)
     }
 }
 
 impl fmt::Debug for EngineClock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(if matches!(self, Self::Custom(_)) { "Custom" } else { "Machine" })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_machines_time_keeps_step_with_the_monotonic_clock() {
+        let clock = EngineClock::machine();
+        let (before, first, after) = (Instant::now(), clock.now(), Instant::now());
+        let mut latest = first;
+        for _ in 0..100_000 {
+            let (least, now, most) = (after.elapsed(), clock.now(), before.elapsed());
+            assert!(now >= latest && (nanos(least)..=nanos(most)).contains(&(now - first)));
+            latest = now;
+        }
+    }
+
+    #[test]
+    fn times_are_shown_by_the_wall_clock_after_it_has_been_set() {
+        let an_hour_behind = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap()) - 3600 * SECOND;
+        let clock = EngineClock::Machine { started: Instant::now(), started_at: an_hour_behind };
+        let shown = clock.wall_time(clock.now() - 600 * SECOND);
+        assert_eq!(shown.elapsed().unwrap().as_secs() / 60, 10);
     }
 }

@@ -48,7 +48,7 @@ pub enum Event<'a> {
         from: BreakerState,
         /// The state that it is in.
         to: BreakerState,
-        /// When, by the engine's clock.
+        /// When, by the wall clock.
         at: SystemTime,
     },
     /// A source's rules changed, and the new ones are in force.

@@ -3,15 +3,15 @@
 pub use crate::address::Address;
 pub use crate::api::{glob_matches, normalise_path};
 pub use crate::engine::{
-    Applies, Bound, Inside, Kinds, Layered, MetResource, MetRule, WeakSentinel, bind, enter_bound,
-    enter_request, explain, set_reading,
+    Applies, Kinds, LayerChecks, LayerEntry, MetResource, MetRule, RequestId, WeakSentinel,
+    enter_layer, enter_request, explain, report_refusal, set_reading,
 };
 pub use crate::machine::{MachineReader, Reading};
 pub use crate::request::{
     Attribute, PlainRequest, Request, Value, at_position, cookie_value, counted_method, query_value,
 };
 pub use crate::rule::duration::{format_duration, parse_duration};
-pub use crate::sync::thread_token;
+pub use crate::sync::OnceFlag;
 
 /// What `sentinel-redis` implements.
 pub mod fleet {
@@ -33,5 +33,5 @@ pub mod fields {
     pub use crate::rule::hotspot::HotspotFields;
     pub use crate::rule::isolation::IsolationFields;
     pub use crate::rule::system::{Metric, SystemFields, SystemLimit};
-    pub use crate::rule::{Fields, defaults};
+    pub use crate::rule::{Fields, SECTIONS, defaults};
 }

@@ -28,6 +28,8 @@
 //! ```
 
 #![forbid(unsafe_code)]
+// So that the compiler names every place that a new variant must be handled.
+#![warn(clippy::wildcard_enum_match_arm)]
 
 mod address;
 mod api;
@@ -44,6 +46,7 @@ mod machine;
 mod meter;
 mod request;
 mod rule;
+mod services;
 mod stats;
 mod sync;
 

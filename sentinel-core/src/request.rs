@@ -82,9 +82,6 @@ pub trait Request {
     /// The path, without its query.
     fn path(&self) -> &str;
 
-    /// The client's address, as it is counted.
-    fn ip(&self) -> Option<Address>;
-
     /// An attribute's value, if the request has it.
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>>;
 }
@@ -154,10 +151,6 @@ impl PlainRequest {
 impl Request for PlainRequest {
     fn path(&self) -> &str {
         self.target.split('?').next().unwrap_or_default()
-    }
-
-    fn ip(&self) -> Option<Address> {
-        self.ip.map(|ip| Address::from(ip).network(Address::DEFAULT_IPV6_PREFIX))
     }
 
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {

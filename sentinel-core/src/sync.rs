@@ -17,7 +17,7 @@ impl<T> Mutex<T> {
         Self(primitives::Mutex::new(value))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
         self.0.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
     }
@@ -28,9 +28,22 @@ impl<T> Mutex<T> {
 #[repr(align(64))]
 pub(crate) struct Padded<T>(pub(crate) T);
 
+/// Lets something happen once, such as a warning.
+#[derive(Debug, Default)]
+pub struct OnceFlag(std::sync::atomic::AtomicBool);
+
+impl OnceFlag {
+    /// True for the first call only. Later calls write nothing, so threads do not slow each other.
+    pub fn is_first(&self) -> bool {
+        use std::sync::atomic::Ordering::Relaxed;
+
+        !self.0.load(Relaxed) && !self.0.swap(true, Relaxed)
+    }
+}
+
 /// A number that stands for the calling thread, and for no other thread ever.
 #[inline]
-pub fn thread_token() -> u64 {
+pub(crate) fn thread_token() -> u64 {
     use std::cell::Cell;
     use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
-use sentinel_core::internal::Inside;
+use sentinel_core::internal::LayerEntry;
 
 use crate::streaming::Streaming;
 use crate::{BoxError, RefusalBody};
@@ -15,7 +15,7 @@ use crate::{BoxError, RefusalBody};
 pin_project! {
     /// The inner service's body, or that of a refusal.
     ///
-    /// It holds the request's concurrency places until it ends, fails or is dropped, and keeps the
+    /// It holds the request's concurrency permits until it ends, fails or is dropped, and keeps the
     /// inner body's size hint and trailers.
     pub struct ResponseBody<B> {
         #[pin]
@@ -67,10 +67,7 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
         match self.project().kind.project() {
             Projected::Unwatched { body } => body.poll_frame(cx).map_err(Into::into),
             Projected::Watched { mut body, streaming } => {
-                let inside = Inside::enter(&mut streaming.entry);
-                let poll = body.as_mut().poll_frame(cx);
-                inside.leave(&mut streaming.entry);
-                let frame = ready!(poll);
+                let frame = ready!(streaming.entry.enclose(|| body.as_mut().poll_frame(cx)));
                 streaming.see(frame.as_ref(), body.is_end_stream());
                 Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
             }

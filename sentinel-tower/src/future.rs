@@ -8,8 +8,8 @@ use std::task::{Context, Poll, ready};
 use http::{Request, Response};
 use http_body::Body;
 use pin_project_lite::pin_project;
-use sentinel_core::Entry;
-use sentinel_core::internal::{Inside, Layered};
+use sentinel_core::internal::{LayerEntry, RequestId};
+use sentinel_core::{Entry, Ticket};
 use tower_service::Service;
 
 use crate::outcome::Watch;
@@ -34,7 +34,7 @@ pin_project! {
 pin_project! {
     #[project = Projected]
     enum State<Inner, W> {
-        // The inner future is first, so that it is dropped before its places are freed.
+        // The inner future is first, so that it is dropped before its permits are released.
         Running { #[pin] future: Inner, watch: Watch },
         // Boxed, as few requests wait and all would carry its size.
         Waiting { waiting: Box<W> },
@@ -46,7 +46,7 @@ pin_project! {
 pub(crate) struct Waiting<S, B, F> {
     queued: Queued,
     admitted: Entry,
-    request: Option<Request<B>>,
+    request: Option<(Request<B>, RequestId)>,
     inner: S,
     settings: Arc<Settings>,
     fallback: F,
@@ -54,13 +54,14 @@ pub(crate) struct Waiting<S, B, F> {
 
 impl<S, B, F> Waiting<S, B, F> {
     pub(crate) fn new(
-        queued: Queued,
-        request: Request<B>,
+        ticket: Ticket,
+        request: (Request<B>, RequestId),
         inner: S,
         settings: Arc<Settings>,
         fallback: F,
     ) -> Self {
-        Self { queued, admitted: Entry::none(), request: Some(request), inner, settings, fallback }
+        let (queued, admitted) = (Queued::new(ticket), Entry::none());
+        Self { queued, admitted, request: Some(request), inner, settings, fallback }
     }
 }
 
@@ -84,12 +85,12 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
             self.admitted.take().fail();
             return Poll::Ready(Err(error));
         }
-        let Some(request) = self.request.take() else { return Poll::Pending };
+        let Some((request, id)) = self.request.take() else { return Poll::Pending };
         Poll::Ready(Ok(match refused {
             Some(blocked) => ResponseFuture::refused(refusal::refuse(
                 &self.settings.style,
                 &self.fallback,
-                request,
+                (request, id),
                 blocked,
             )),
             None => {
@@ -100,21 +101,15 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
 }
 
 impl<S: Service<Request<B>>, B, F> ResponseFuture<S, B, F> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn call(
         inner: &mut S,
         request: Request<B>,
-        mut entry: Entry,
+        entry: Entry,
         settings: &Arc<Settings>,
     ) -> Self {
-        let inside = Watch::begin(&mut entry, settings, request.method());
-        let future = inner.call(request);
-        inside.leave(&mut entry);
-        Self::running(future, Watch::new(entry, settings))
-    }
-
-    #[inline(always)]
-    pub(crate) fn running(future: S::Future, watch: Watch) -> Self {
+        let mut watch = Watch::new(entry, settings, request.method());
+        let future = watch.entry.enclose(|| inner.call(request));
         Self { state: State::Running { future, watch } }
     }
 
@@ -141,10 +136,7 @@ where
         loop {
             match self.as_mut().project().state.project() {
                 Projected::Running { future, watch } => {
-                    let inside = Inside::enter(&mut watch.entry);
-                    let poll = future.poll(cx);
-                    inside.leave(&mut watch.entry);
-                    return match poll {
+                    return match watch.entry.enclose(|| future.poll(cx)) {
                         Poll::Ready(Ok(response)) => Poll::Ready(Ok(watch.conclude(response))),
                         Poll::Ready(Err(error)) => {
                             watch.entry.take().fail();

@@ -3,7 +3,7 @@
 use std::future::poll_fn;
 use std::pin::pin;
 
-use sentinel_core::internal::Inside;
+use sentinel_core::internal::LayerEntry;
 use sentinel_core::{Blocked, Call, Decision, Entry, Sentinel};
 
 use crate::queue::Queued;
@@ -33,13 +33,7 @@ pub async fn guard<'a, T, E>(
 ) -> Result<Result<T, E>, Blocked> {
     let mut entry = enter(sentinel, call).await?;
     let mut work = pin!(work.into_future());
-    let result = poll_fn(|cx| {
-        let inside = Inside::enter(&mut entry);
-        let poll = work.as_mut().poll(cx);
-        inside.leave(&mut entry);
-        poll
-    })
-    .await;
+    let result = poll_fn(|cx| entry.enclose(|| work.as_mut().poll(cx))).await;
     if result.is_ok() {
         entry.succeed()
     } else {

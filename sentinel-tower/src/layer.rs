@@ -13,7 +13,7 @@ use sentinel_core::{Blocked, RuleKind, Sentinel};
 
 use crate::read::{self, Naming};
 use crate::refusal::AnyHandler;
-use crate::settings::{Copies, Settings};
+use crate::settings::Settings;
 use crate::{
     BlockHandler, BoxError, Classifier, ClientIp, Extractor, FallbackService, NoFallback,
     SentinelService,
@@ -26,14 +26,13 @@ macro_rules! layer {
         #[must_use]
         pub struct $name<F = NoFallback> {
             settings: Arc<Settings>,
-            copies: Arc<Copies>,
             fallback: F,
         }
 
         impl $name {
             /// A layer for inbound requests, with the default naming and refusals.
             pub fn new(sentinel: &Sentinel) -> Self {
-                Self { settings: Settings::new(sentinel, $kinds), copies: Copies::new(), fallback: NoFallback }
+                Self { settings: Settings::new(sentinel, $kinds), fallback: NoFallback }
             }
         }
 
@@ -41,17 +40,13 @@ macro_rules! layer {
             type Service = SentinelService<S, F>;
 
             fn layer(&self, inner: S) -> Self::Service {
-                let Self { settings, copies, fallback } = self.clone();
-                SentinelService::new(inner, settings, copies, fallback)
+                SentinelService::new(inner, self.settings.clone(), self.fallback.clone())
             }
         }
 
         impl<F> $name<F> {
             fn set(mut self, change: impl FnOnce(&mut Settings)) -> Self {
-                let settings = Arc::make_mut(&mut self.settings);
-                change(settings);
-                settings.reader.sum_up(&settings.sentinel);
-                self.copies = Copies::new();
+                change(self.settings.edit());
                 self
             }
 
@@ -157,6 +152,15 @@ macro_rules! layer {
                 self.set(|settings| settings.fail_if_cancelled_after = Some(after))
             }
 
+            /// Lets a request keep its charge when a layer further in refuses it, or when it is
+            /// dropped in that layer's queue. By default it gets a refund.
+            ///
+            /// Use it on a layer that protects the middleware between the two, such as a limit by
+            /// IP in front of authentication. Concurrency permits are released either way.
+            pub fn keep_charge(self) -> Self {
+                self.set(|settings| settings.checks.keeps_charge = true)
+            }
+
             /// Adds `X-RateLimit-Limit`, `-Remaining` and `-Reset` to responses, admitted or
             /// refused, that met a local window or token bucket.
             pub fn quota_headers(self) -> Self {
@@ -183,15 +187,14 @@ macro_rules! layer {
             /// their extensions. If that returns an error, the block handler's response is sent,
             /// which is therefore made first in every case.
             pub fn fallback<T>(self, service: T) -> $name<FallbackService<T>> {
-                let Self { settings, copies, .. } = self;
-                $name { settings, copies, fallback: FallbackService(service) }
+                $name { settings: self.set(|_| ()).settings, fallback: FallbackService(service) }
             }
         }
     };
 }
 
 layer! {
-    /// Checks every kind of rule in one pass. Use it in place of the single layers, not with them.
+    /// Checks every kind of rule in one pass, except those that an outer layer has applied.
     SentinelLayer checks Kinds::ALL
 }
 
@@ -211,6 +214,16 @@ layer! {
     GatewayFlowLayer checks Kinds::only(RuleKind::Gateway)
 }
 
+impl<F> GatewayFlowLayer<F> {
+    /// Checks only gateway rules on API groups, as on the route.
+    ///
+    /// Use it in front of authentication, where a request has no origin yet. A [`SentinelLayer`]
+    /// behind authentication then checks the other rules of the groups, with the origin.
+    pub fn gateway_rules_only(self) -> Self {
+        self.set(|settings| settings.checks.groups = Some(Kinds::only(RuleKind::Gateway)))
+    }
+}
+
 layer! {
     /// Checks [`HotspotRule`](crate::HotspotRule)s.
     HotspotLayer checks Kinds::only(RuleKind::Hotspot)
@@ -222,7 +235,7 @@ layer! {
 }
 
 layer! {
-    /// Checks [`IsolationRule`](crate::IsolationRule)s. A place is held until the response body ends.
+    /// Checks [`IsolationRule`](crate::IsolationRule)s. A permit is held until the response body ends.
     IsolationLayer checks Kinds::only(RuleKind::Isolation)
 }
 

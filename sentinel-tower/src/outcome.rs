@@ -5,7 +5,7 @@ use std::sync::Arc;
 use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, Method, Response, StatusCode};
 use http_body::Body;
-use sentinel_core::internal::{Inside, Layered};
+use sentinel_core::internal::LayerEntry;
 use sentinel_core::{Blocked, Entry};
 
 use crate::refusal::add_quota_headers;
@@ -17,38 +17,35 @@ use crate::{Classifier, DefaultClassifier, ResponseBody};
 #[derive(Debug)]
 pub(crate) struct Watch {
     pub(crate) entry: Entry,
-    /// Kept only where they differ from the defaults, which spares a shared reference count.
+    /// Kept only if they concern the response, which spares a shared reference count.
     settings: Option<Arc<Settings>>,
+    is_outbound: bool,
+    /// The response to `HEAD` has no body, whatever it seems to have.
+    is_head: bool,
 }
 
 impl Watch {
-    /// Prepares an admitted call, and goes inside it for the inner service's `call`.
-    #[inline(always)]
-    pub(crate) fn begin(entry: &mut Entry, settings: &Settings, method: &Method) -> Inside {
-        if matches!(*method, Method::HEAD) {
-            entry.expect_no_body();
+    #[inline]
+    pub(crate) fn new(entry: Entry, settings: &Arc<Settings>, method: &Method) -> Self {
+        Self {
+            entry,
+            settings: settings.concern_the_response().then(|| settings.clone()),
+            is_outbound: settings.reader.outbound,
+            is_head: matches!(*method, Method::HEAD),
         }
-        if let Some(after) = settings.fail_if_cancelled_after {
-            entry.fail_if_cancelled_after(after);
-        }
-        Inside::enter(entry)
-    }
-
-    #[inline(always)]
-    pub(crate) fn new(entry: Entry, settings: &Arc<Settings>) -> Self {
-        let settings = (settings.classifier.is_some() || settings.style.quota_headers)
-            .then(|| settings.clone());
-        Self { entry, settings }
     }
 
     /// Ends the call on the response's head, or else leaves it to the body.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn conclude<B: Body>(
         &mut self,
         mut response: Response<B>,
     ) -> Response<ResponseBody<B>> {
-        if let Some(blocked) = response.extensions().get::<Blocked>() {
-            self.entry.refuse_if_inner(blocked);
+        // Middleware in between may have answered in place of the refusal. Then the call has run.
+        if self.entry.is_refused_inside()
+            && let Some(blocked) = response.extensions().get::<Blocked>()
+        {
+            self.entry.withdraw_for(blocked);
         }
         let status = response.status();
         let failed = match &self.settings {
@@ -57,7 +54,8 @@ impl Watch {
         };
         // A server drops these bodies unread, and any body once it has sent the declared length.
         let is_bodiless = response.body().is_end_stream()
-            || !self.entry.expects_body()
+            || self.is_head
+            || !self.entry.is_some()
             || status.is_informational()
             || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
         let unread = if is_bodiless { Some(0) } else { declared_length(&response) };
@@ -67,8 +65,9 @@ impl Watch {
         }
         self.entry.respond(failed);
         let (entry, settings) = (self.entry.take(), self.settings.take());
-        response
-            .map(|body| ResponseBody::watched(body, Streaming { entry, settings, unread, failed }))
+        let streaming =
+            Streaming { entry, settings, unread, failed, is_outbound: self.is_outbound };
+        response.map(|body| ResponseBody::watched(body, streaming))
     }
 
     /// Classifies the head and adds to it, as the layer's options say.
@@ -78,6 +77,17 @@ impl Watch {
             add_quota_headers(headers, self.entry.quota());
         }
         failed
+    }
+}
+
+impl Drop for Watch {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(after) = self.settings.as_ref().and_then(|it| it.fail_if_cancelled_after)
+            && self.entry.running_for().is_some_and(|time| time >= after)
+        {
+            self.entry.take().fail();
+        }
     }
 }
 

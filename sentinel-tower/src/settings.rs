@@ -1,13 +1,15 @@
 //! What one layer was told to do.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use sentinel_core::internal::{Kinds, thread_token};
-use sentinel_core::{Decision, Sentinel};
+use http::request::Parts;
+use sentinel_core::internal::{Kinds, LayerChecks, LayerEntry, RequestId, enter_layer};
+use sentinel_core::{Decision, Entry, Sentinel};
 
-use crate::read::{Head, Reader};
+use crate::read::{Incoming, Reader};
 use crate::refusal::{AnyHandler, Style};
 use crate::{Classifier, DefaultClassifier, DefaultHandler};
 
@@ -15,8 +17,10 @@ use crate::{Classifier, DefaultClassifier, DefaultHandler};
 #[derive(Clone)]
 #[repr(align(64))]
 pub(crate) struct Settings {
-    pub(crate) sentinel: Sentinel,
-    pub(crate) kinds: Kinds,
+    /// Shared only by a layer's clones. A request that meets it twice is another request.
+    id: u64,
+    sentinel: Sentinel,
+    pub(crate) checks: LayerChecks,
     pub(crate) reader: Reader,
     pub(crate) classifier: Option<Arc<dyn Classifier>>,
     pub(crate) fail_if_cancelled_after: Option<Duration>,
@@ -25,55 +29,56 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub(crate) fn new(sentinel: &Sentinel, kinds: Kinds) -> Arc<Self> {
-        let mut reader = Reader::default();
-        reader.sum_up(sentinel);
         Arc::new(Self {
+            id: new_id(),
             sentinel: sentinel.clone(),
-            kinds,
-            reader,
+            checks: LayerChecks::new(kinds),
+            reader: Reader::default(),
             classifier: None,
             fail_if_cancelled_after: None,
             style: Style { handler: AnyHandler::new(DefaultHandler), quota_headers: false },
         })
     }
 
-    #[inline(always)]
-    pub(crate) fn decide(&self, head: &Head<'_>) -> Decision {
-        self.reader.decide(&self.sentinel, self.kinds, head)
+    /// The settings of a new layer, which starts as a copy of this one.
+    pub(crate) fn edit(self: &mut Arc<Self>) -> &mut Self {
+        let settings = Arc::make_mut(self);
+        settings.id = new_id();
+        settings
+    }
+
+    /// The engine's decision on a request. One that the layer skips is admitted as no call.
+    #[inline]
+    pub(crate) fn decide(&self, head: &Parts) -> (Decision, RequestId) {
+        let request = Incoming::new(&self.reader, head);
+        let id = request.id(self.id);
+        if request.is_skipped() {
+            return (Decision::Admitted(Entry::none()), id);
+        }
+        let decision = request
+            .with_call(|call| enter_layer(&self.sentinel, call, &request, &self.checks, &id));
+        (decision, id)
     }
 
     pub(crate) fn classifier(&self) -> &dyn Classifier {
         self.classifier.as_deref().unwrap_or(&DefaultClassifier)
     }
+
+    /// Whether any of them matters once the request has been admitted.
+    pub(crate) fn concern_the_response(&self) -> bool {
+        self.classifier.is_some()
+            || self.style.quota_headers
+            || self.fail_if_cancelled_after.is_some()
+    }
+}
+
+fn new_id() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Relaxed)
 }
 
 impl fmt::Debug for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Settings").field("sentinel", &self.sentinel).finish_non_exhaustive()
-    }
-}
-
-const COPIES: usize = 64;
-
-/// A copy of a layer's settings for each thread, made when first needed.
-///
-/// axum clones a service for every request. If all clones shared one reference count, that would
-/// cost more between threads than all the rules do.
-pub(crate) struct Copies([OnceLock<Arc<Settings>>; COPIES]);
-
-impl Copies {
-    pub(crate) fn new() -> Arc<Self> {
-        Arc::new(Self([const { OnceLock::new() }; COPIES]))
-    }
-
-    #[inline]
-    pub(crate) fn for_this_thread(&self, settings: &Settings) -> &Arc<Settings> {
-        self.0[thread_token() as usize % COPIES].get_or_init(|| Arc::new(settings.clone()))
-    }
-}
-
-impl fmt::Debug for Copies {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Copies").finish_non_exhaustive()
     }
 }

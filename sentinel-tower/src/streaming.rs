@@ -5,12 +5,12 @@ use std::sync::Arc;
 use http::HeaderMap;
 use http_body::Frame;
 use sentinel_core::Entry;
-use sentinel_core::internal::Layered;
+use sentinel_core::internal::LayerEntry;
 
 use crate::DefaultClassifier;
 use crate::settings::Settings;
 
-#[inline(always)]
+#[inline]
 pub(crate) fn end(entry: &mut Entry, failed: bool) {
     if failed { entry.take().fail() } else { entry.take().succeed() }
 }
@@ -23,6 +23,7 @@ pub(crate) struct Streaming {
     /// The bytes still to come, if that is known.
     pub(crate) unread: Option<u64>,
     pub(crate) failed: bool,
+    pub(crate) is_outbound: bool,
 }
 
 impl Streaming {
@@ -64,7 +65,7 @@ impl Streaming {
 impl Drop for Streaming {
     /// A client that wants only the status has not cancelled its call.
     fn drop(&mut self) {
-        if self.failed || self.entry.is_outbound() || self.unread == Some(0) {
+        if self.failed || self.is_outbound || self.unread == Some(0) {
             end(&mut self.entry, self.failed);
         }
     }

@@ -5,8 +5,8 @@ use std::net::IpAddr;
 
 use sentinel_core::Call;
 use sentinel_core::internal::{
-    Address, Applies, Attribute, MetRule, PlainRequest, Request, Value as RequestValue,
-    at_position, counted_method, explain,
+    Applies, Attribute, MetRule, PlainRequest, Request, Value as RequestValue, at_position,
+    counted_method, explain,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -41,10 +41,6 @@ struct Routed {
 impl Request for Routed {
     fn path(&self) -> &str {
         self.plain.path()
-    }
-
-    fn ip(&self) -> Option<Address> {
-        self.plain.ip()
     }
 
     fn attribute(&self, attribute: Attribute<'_>) -> Option<RequestValue<'_>> {

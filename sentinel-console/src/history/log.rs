@@ -10,6 +10,9 @@ use sentinel_core::{BreakerStats, FleetStatus, Snapshot};
 use super::series::SPAN;
 use super::track::{Resource, Track, Tracks};
 
+/// In seconds.
+const LONGEST_STEP_BACK: u64 = 5;
+
 #[derive(Debug, Default)]
 pub(crate) struct History {
     /// The whole seconds that have been sampled, counted from the Unix epoch.
@@ -34,6 +37,11 @@ impl History {
     /// Closes the seconds that have ended since the last sample, if any has.
     pub(super) fn record(&mut self, snapshot: &Snapshot, reading: Reading) {
         let ended = self.seconds.end..second_of(snapshot);
+        // The wall clock has been set back, so what is kept now lies in the future. A small step
+        // is only waited out.
+        if ended.end + LONGEST_STEP_BACK < ended.start {
+            *self = Self::new(snapshot);
+        }
         if ended.is_empty() {
             return;
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use sentinel_core::Call;
 use sentinel_core::internal::fleet::{Answer, Fleet, Question, Reply, attach_fleet};
-use sentinel_core::internal::{Kinds, Layered, enter_request};
+use sentinel_core::internal::{Kinds, LayerEntry, enter_request};
 use sentinel_core::{Decision, RuleKind};
 use serde_json::{Value, json};
 
@@ -133,7 +133,7 @@ async fn admissions_do_not_step_back_when_an_inner_layer_refuses() {
     let mut outer = outer_layer();
     assert_has(&scrape(&rig).await, admitted);
     let Decision::Blocked(blocked) = rig.sentinel.enter(call) else { panic!("the limit is 0") };
-    outer.refuse_if_inner(&blocked);
+    outer.withdraw_for(&blocked);
     assert_eq!(rig.sentinel.snapshot().inbound().admitted(), 0);
     assert_has(&scrape(&rig).await, admitted);
     outer_layer().succeed();

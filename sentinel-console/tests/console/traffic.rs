@@ -35,6 +35,19 @@ async fn each_second_has_its_own_calls_for_five_minutes() {
 }
 
 #[tokio::test]
+async fn the_charts_go_on_after_the_clock_is_set_back() {
+    let rig = Rig::new("");
+    rig.call("db", 1);
+    rig.pass(1);
+    rig.clock.set(Duration::from_secs(START - 3600));
+    rig.pass(0);
+    rig.call("db", 2);
+    rig.pass(1);
+    let series = rig.json("/api/series?resource=db").await;
+    assert_eq!(json!([series["start"], series["admitted"]]), json!([(START - 3600) * 1000, [2]]));
+}
+
+#[tokio::test]
 async fn a_late_sample_is_spread_over_the_seconds_that_it_covers() {
     let rig = Rig::new("");
     rig.call("db", 10);

@@ -209,25 +209,32 @@ mod tests {
         ]
     }
 
-    proptest! {
-           #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+    fn index_of(paths: &[PathPattern]) -> ApiIndex {
+        let compile = |path: &PathPattern| {
+            let fields = ApiFields { paths: vec![path.clone()], ..Default::default() };
+            Arc::new(Group::new(&fields, Arc::default(), &mut Patterns::default()).unwrap())
+        };
+        ApiIndex::new(paths.iter().map(compile).collect())
+    }
 
-           #[test]
-           fn the_tree_finds_what_trying_every_pattern_finds(
-               paths in prop::collection::vec(pattern(), 1..8),
-               path in "(/[ab]{0,2}){0,4}",
-           ) {
-               let group = |path| ApiFields { paths: vec![path], ..Default::default() };
-               let compile = |path| Arc::new(Group::new(&group(path), Arc::default(), &mut Patterns::default()).unwrap());
-               let index = ApiIndex::new(paths.iter().cloned().map(compile).collect());
-               let mut found = Vec::new();
-               index.find(&path, &mut found);
-               found.sort();
-               let matching = |number: &usize| match &paths[*number] {
-    PathPattern::Glob(glob) => glob_matches(glob, &path),
-    _ => index.groups[*number].paths[0].matches(&path),
-    };
-               prop_assert_eq!(found, (0..index.groups.len()).filter(matching).collect::<Vec<_>>());
-           }
-       }
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn the_tree_finds_what_trying_every_pattern_finds(
+            paths in prop::collection::vec(pattern(), 1..8),
+            path in "(/[ab]{0,2}){0,4}",
+        ) {
+            let (index, mut found) = (index_of(&paths), Vec::new());
+            index.find(&path, &mut found);
+            found.sort();
+            let matching = |number: &usize| match &paths[*number] {
+                PathPattern::Glob(glob) => glob_matches(glob, &path),
+                PathPattern::Exact(_) | PathPattern::Regex(_) => {
+                    index.groups[*number].paths[0].matches(&path)
+                }
+            };
+            prop_assert_eq!(found, (0..index.groups.len()).filter(matching).collect::<Vec<_>>());
+        }
+    }
 }

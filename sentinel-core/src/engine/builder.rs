@@ -1,14 +1,35 @@
-//! An engine's settings.
+//! How an engine is made.
 
 use std::fmt;
 use std::sync::Arc;
 
-use super::Sentinel;
-use super::registry::Registry;
-use super::sentinel::Engine;
-use super::services::Services;
+use super::parts::Engine;
+use super::sentinel::Sentinel;
 use crate::clock::EngineClock;
 use crate::{Clock, RuleError, Rules};
+
+impl Sentinel {
+    /// An engine with these rules, the machine's clock and the default bounds.
+    ///
+    /// # Errors
+    ///
+    /// Names the first invalid rule and its field.
+    pub fn new(rules: Rules) -> Result<Self, RuleError> {
+        Self::builder().build(rules)
+    }
+
+    /// Sets the clock and the bounds of a new engine.
+    pub fn builder() -> SentinelBuilder {
+        SentinelBuilder::default()
+    }
+}
+
+impl Default for Sentinel {
+    /// An engine with no rules.
+    fn default() -> Self {
+        Self::builder().build_empty()
+    }
+}
 
 /// Sets the clock and the bounds of a [`Sentinel`].
 #[must_use]
@@ -61,13 +82,9 @@ impl SentinelBuilder {
         Ok(sentinel)
     }
 
-    pub(super) fn build_empty(self) -> Sentinel {
-        let services =
-            Services::new(self.clock.map_or_else(EngineClock::machine, EngineClock::Custom));
-        Sentinel(Arc::new(Engine::new(
-            services,
-            Registry::new(self.max_resources, self.max_callers),
-        )))
+    fn build_empty(self) -> Sentinel {
+        let clock = self.clock.map_or_else(EngineClock::machine, EngineClock::Custom);
+        Sentinel(Arc::new(Engine::new(clock, self.max_resources, self.max_callers)))
     }
 }
 

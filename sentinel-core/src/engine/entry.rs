@@ -3,49 +3,109 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::Quota;
-use super::held::Held;
-use crate::RuleKind;
+use super::call::{Blocked, CallGuard, Quota, Stage};
+use super::nesting;
 use crate::check::Outcome;
 
-/// An admitted call. It holds its concurrency places until it ends.
+/// An admitted call. It holds its concurrency permits until it ends.
 ///
 /// End it with [`succeed`](Self::succeed) or [`fail`](Self::fail), on any thread. Dropping it
 /// cancels the call, which breakers do not count unless it was already slow.
 #[must_use = "dropping an entry cancels the call"]
-pub struct Entry(pub(super) Held);
+pub struct Entry(pub(super) CallGuard);
 
 impl Entry {
     /// Ends the call well.
     #[inline]
-    pub fn succeed(self) {
-        self.0.end(Outcome::Succeeded);
+    pub fn succeed(mut self) {
+        self.0.finish(Outcome::Succeeded);
     }
 
     /// Ends the call as a failure, which breakers count.
     #[inline]
-    pub fn fail(self) {
-        self.0.end(Outcome::Failed);
+    pub fn fail(mut self) {
+        self.0.finish(Outcome::Failed);
     }
 
     /// The quota with the least left, among the local windows and token buckets that the call met.
     pub fn quota(&self) -> Option<Quota> {
-        let run = self.0.0.as_ref()?;
-        let now = run.now();
-        let allowances =
-            run.holds.iter().filter(|(id, _)| !run.observes(*id)).filter_map(|(id, taken)| {
-                let (_, check) = id.find(&run.stages);
-                check.allowance(taken, now).filter(|_| check.kind != RuleKind::System)
-            });
-        let least = allowances.min_by_key(|allowance| allowance.remaining)?;
-        let reset = Duration::from_nanos(least.renews_at.saturating_sub(now));
-        Some(Quota { limit: least.limit, remaining: least.remaining, reset })
+        self.0.state()?.quota()
     }
 }
 
 impl fmt::Debug for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stage = self.0.0.as_ref().and_then(|run| run.stages.last());
-        f.debug_tuple("Entry").field(&stage.map_or("", |stage| &stage.lane.resource.name)).finish()
+        let own = self.0.state().and_then(|call| call.stages.last());
+        f.debug_tuple("Entry").field(&own.map_or("", Stage::name)).finish()
+    }
+}
+
+/// The methods of an [`Entry`] that only layers need.
+pub trait LayerEntry {
+    /// An entry for no call, on which every method does nothing.
+    fn none() -> Self;
+
+    /// Moves the call out, and leaves [`none`](Self::none).
+    fn take(&mut self) -> Self;
+
+    /// Whether it stands for a call.
+    fn is_some(&self) -> bool;
+
+    /// Runs `work` inside the call, where stacked layers and a handler's own calls find it.
+    /// A panic in `work` fails the call.
+    fn enclose<T>(&mut self, work: impl FnOnce() -> T) -> T;
+
+    /// How long the call has been running with no response.
+    fn running_for(&self) -> Option<Duration>;
+
+    /// Stops the response time: the head has come, and the body is yet to end.
+    /// Breakers hear of a `failed` head at once.
+    fn respond(&mut self, failed: bool);
+
+    /// Whether a layer further in has refused this same request.
+    fn is_refused_inside(&self) -> bool;
+
+    /// Ends the call as refused by a layer further in: refunds it, and records a block.
+    fn withdraw_for(&mut self, blocked: &Blocked);
+}
+
+impl LayerEntry for Entry {
+    #[inline]
+    fn none() -> Self {
+        Self(CallGuard::default())
+    }
+
+    #[inline]
+    fn take(&mut self) -> Self {
+        Self(self.0.take())
+    }
+
+    #[inline]
+    fn is_some(&self) -> bool {
+        self.0.state().is_some()
+    }
+
+    #[inline]
+    fn enclose<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        nesting::enclose(&mut self.0, work)
+    }
+
+    fn running_for(&self) -> Option<Duration> {
+        self.0.state()?.running_for().map(Duration::from_nanos)
+    }
+
+    fn respond(&mut self, failed: bool) {
+        if let Some(call) = self.0.state_mut() {
+            call.respond(if failed { Outcome::Failed } else { Outcome::Succeeded });
+        }
+    }
+
+    #[inline]
+    fn is_refused_inside(&self) -> bool {
+        self.0.state().is_some_and(|call| call.flags.is_refused_inside)
+    }
+
+    fn withdraw_for(&mut self, blocked: &Blocked) {
+        self.0.withdraw_for(blocked);
     }
 }

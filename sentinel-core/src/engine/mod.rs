@@ -1,45 +1,40 @@
-//! Finds a call's resource, runs its checks and hands out the entry.
+//! Finds a call's resources, runs their checks and hands out the entry.
 //!
-//! `sentinel` is the front. A call looks up its [`lane`] in the thread's [`cache`], which on a miss
-//! asks the [`registry`] for the [`resource`] and its [`plan`]. A [`run`] then goes through the
-//! plan's checks, and is wrapped as an [`entry`] or a [`ticket`].
+//! Each part uses only those below it in this list. `docs/architecture.md` follows one request
+//! through them.
+//!
+//! - `builder`, `sentinel`, `source`: the public handles.
+//! - `decision`, `entry`: what a call is answered with.
+//! - `inspect`: snapshots, and explanations of what a request would meet.
+//! - `stages`: which resources a new call enters.
+//! - `parts`: everything that one engine owns.
+//! - `nesting`: how stacked layers and a handler's own calls find the request.
+//! - `call`: the state of one call, from its checks to its end.
+//! - `resources`: the tracked resources, their counters, and each thread's cache of them.
+//! - `rules`: the rules in force, and the plan that they make for a resource.
 
-mod agenda;
-mod asking;
-mod blocked;
 mod builder;
-mod cache;
-mod checking;
-mod entering;
+mod call;
+mod decision;
 mod entry;
-mod explain;
-mod held;
-mod lane;
-mod layered;
-mod loader;
+mod inspect;
 mod nesting;
-mod plan;
-mod registry;
-mod report;
-mod resource;
-mod rule_set;
-mod run;
-mod scope;
+mod parts;
+mod resources;
+mod rules;
 mod sentinel;
-mod services;
 mod source;
-mod ticket;
+mod stages;
 
-pub use blocked::{Blocked, Quota};
 pub use builder::SentinelBuilder;
-pub use cache::Bound;
-pub use entering::{enter_bound, enter_request};
-pub use entry::Entry;
-pub use explain::{Applies, MetResource, MetRule, explain};
-pub use layered::Layered;
-pub use plan::Kinds;
-pub use registry::OVERFLOW;
-pub use scope::Inside;
-pub use sentinel::{Decision, Sentinel, WeakSentinel, attach_fleet, bind, set_reading};
-pub use source::{RuleSource, SourceStatus};
-pub use ticket::Ticket;
+pub use call::{Blocked, Quota, RequestId};
+pub use decision::{Decision, Ticket};
+pub use entry::{Entry, LayerEntry};
+pub use inspect::{Applies, MetResource, MetRule};
+pub use nesting::report_refusal;
+pub use rules::{Kinds, OVERFLOW, SourceStatus};
+pub use sentinel::{
+    Sentinel, WeakSentinel, attach_fleet, enter_layer, enter_request, explain, set_reading,
+};
+pub use source::RuleSource;
+pub use stages::LayerChecks;

@@ -1,12 +1,13 @@
 //! One of the places that an engine's rules come from.
 
+use std::fmt;
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::Sentinel;
+use super::parts::Engine;
+use super::rules::SourceStatus;
 use crate::{Event, Rule, RuleError, Rules};
 
-/// One source of rules, from [`Sentinel::source`]. It changes only its own.
+/// One source of rules, from [`Sentinel::source`](crate::Sentinel::source). It changes only its own.
 ///
 /// ```
 /// use sentinel_core::{FlowRule, Rules, Sentinel};
@@ -19,23 +20,22 @@ use crate::{Event, Rule, RuleError, Rules};
 /// assert_eq!(sentinel.rules().len(), 2);
 /// # Ok::<(), sentinel_core::RuleError>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct RuleSource {
-    sentinel: Sentinel,
+    engine: Arc<Engine>,
     position: usize,
 }
 
 impl RuleSource {
-    pub(super) fn new(sentinel: &Sentinel, name: &str) -> Self {
-        Self { sentinel: sentinel.clone(), position: sentinel.0.loader.lock().position_of(name) }
+    pub(super) fn new(engine: Arc<Engine>, name: &str) -> Self {
+        Self { position: engine.loader.position_of(name), engine }
     }
 
     /// Replaces this source's rules, atomically, and clears its problem.
     ///
     /// A rule keeps its counts, queue or open breaker if it is unchanged, wherever it now stands,
     /// or if only its limits, thresholds or `id` changed, or it went between `observe` and `enforce`.
-    /// Calls in flight release what they
-    /// took, whatever is loaded meanwhile.
+    /// Calls in flight release what they took, whatever is loaded meanwhile.
     ///
     /// # Errors
     ///
@@ -74,17 +74,17 @@ impl RuleSource {
 
     /// This source's rules.
     pub fn rules(&self) -> Rules {
-        self.sentinel.0.loader.lock().sources[self.position].rules()
+        self.engine.loader.rules_of(self.position)
     }
 
     /// This source's state.
     pub fn status(&self) -> SourceStatus {
-        self.sentinel.0.loader.lock().sources[self.position].status.clone()
+        self.engine.loader.status_of(self.position)
     }
 
     /// Records that the source cannot be read, in its status and once in `tracing`.
     /// Its rules stay in force.
-    pub fn report_problem(&self, problem: impl std::fmt::Display) {
+    pub fn report_problem(&self, problem: impl fmt::Display) {
         let problem = problem.to_string();
         if self.set_problem(Some(problem.clone())).as_ref() != Some(&problem) {
             tracing::warn!(source = self.status().name(), problem, "rule source has a problem");
@@ -99,10 +99,7 @@ impl RuleSource {
     }
 
     fn set_problem(&self, problem: Option<String>) -> Option<String> {
-        std::mem::replace(
-            &mut self.sentinel.0.loader.lock().sources[self.position].status.problem,
-            problem,
-        )
+        self.engine.loader.set_problem(self.position, problem)
     }
 
     fn splice(
@@ -111,59 +108,28 @@ impl RuleSource {
         added: impl IntoIterator<Item: Into<Rule>>,
     ) -> Result<(), RuleError> {
         let added: Vec<Rule> = added.into_iter().map(Into::into).collect();
-        self.edit(|source| {
-            let mut rules = source.rules();
+        self.edit(|old_rules| {
+            let mut rules = old_rules();
             rules.retain(|rule| removed.is_none() || rule.resource() != removed);
             rules.extend(added);
             rules
         })
     }
 
-    fn edit(&self, edit: impl FnOnce(&super::loader::Source) -> Rules) -> Result<(), RuleError> {
-        let engine = &*self.sentinel.0;
-        let mut loader = engine.loader.lock();
-        let rules = edit(&loader.sources[self.position]);
-        let changed = loader.load(engine, self.position, &rules)?;
-        drop(loader);
+    fn edit(&self, edit: impl FnOnce(&dyn Fn() -> Rules) -> Rules) -> Result<(), RuleError> {
+        let services = &self.engine.services;
+        let changed = self.engine.loader.edit(self.position, edit, services)?;
         self.report_healthy();
-        if changed {
-            let status = self.status();
-            engine
-                .services
-                .subscribers
-                .announce(&Event::Reloaded { source: status.name(), rules: rules.len() });
+        if let Some(rules) = changed {
+            self.engine.renew_plans();
+            services.subscribers.announce(&Event::Reloaded { source: self.status().name(), rules });
         }
         Ok(())
     }
 }
 
-/// The state of one [`RuleSource`].
-#[derive(Clone, Debug)]
-pub struct SourceStatus {
-    pub(super) name: Arc<str>,
-    pub(super) rules: usize,
-    pub(super) loaded_at: Option<SystemTime>,
-    pub(super) problem: Option<String>,
-}
-
-impl SourceStatus {
-    /// The source's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// How many of its rules are loaded.
-    pub fn rule_count(&self) -> usize {
-        self.rules
-    }
-
-    /// When it last loaded, by the engine's clock.
-    pub fn loaded_at(&self) -> Option<SystemTime> {
-        self.loaded_at
-    }
-
-    /// What is wrong with it now, if anything.
-    pub fn problem(&self) -> Option<&str> {
-        self.problem.as_deref()
+impl fmt::Debug for RuleSource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("RuleSource").field(&self.status().name()).finish()
     }
 }

@@ -50,11 +50,6 @@ impl Breaker {
         self.with_circuit(&|_| (), |circuit| circuit.policy = policy);
     }
 
-    #[inline]
-    pub(crate) fn is_closed(&self) -> bool {
-        self.gate.load(Acquire) == CLOSED
-    }
-
     /// Admits a call, perhaps as a probe, or refuses it with the time to retry, if that is known.
     #[inline]
     pub(crate) fn admit(
@@ -86,8 +81,8 @@ impl Breaker {
     }
 
     /// Counts a good call that is no probe.
-    #[inline(always)]
-    pub(crate) fn record_good(&self, now: Nanos, listener: Listener<'_>) {
+    #[inline]
+    fn record_good(&self, now: Nanos, listener: Listener<'_>) {
         if now >= self.bucket_ends.load(Acquire) {
             self.with_circuit(listener, move |circuit| circuit.record(now, false, None));
         } else if self.good_calls.fetch_add(1, Relaxed) & WATCHED != 0 {
@@ -126,7 +121,6 @@ impl Breaker {
         self.with_circuit(&|_| (), |circuit| circuit.is_at_rest(now))
     }
 
-    #[inline(never)]
     fn with_circuit<T>(&self, listener: Listener<'_>, work: impl FnOnce(&mut Circuit) -> T) -> T {
         let mut circuit = self.circuit.lock();
         // Good calls that come from here on see the flag, and queue for the lock behind us.

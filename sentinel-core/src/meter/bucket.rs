@@ -33,7 +33,7 @@ pub(crate) struct Bucket {
 
 impl Bucket {
     /// Takes `weight` tokens, or says when there will be enough, if ever.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn take(
         &mut self,
         refill: Refill,
@@ -61,7 +61,7 @@ impl Bucket {
         Ok(())
     }
 
-    pub(crate) fn hand_back(&mut self, weight: u64) {
+    pub(crate) fn refund(&mut self, weight: u64) {
         self.spent = self.spent.saturating_sub(weight);
     }
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::breaker::{Breaker, Policy};
 use super::grid::Grid;
+use super::in_flight::InFlight;
 use super::pacer::Pacer;
-use super::places::Places;
 use super::window::Window;
 use super::word::Words;
 use crate::BreakerState;
@@ -50,14 +50,14 @@ fn a_window_admits_exactly_its_limit_as_it_turns() {
 }
 
 #[test]
-fn weight_that_is_handed_back_during_a_turn_leaves_once() {
+fn weight_that_is_refunded_during_a_turn_leaves_once() {
     for turn_at in [10, 20] {
         loom::model(move || {
             let window = window();
             let tag = window.take(0, 2, 9).unwrap();
             race(
                 &window,
-                move |window| window.hand_back(tag, 2),
+                move |window| window.refund(tag, 2),
                 |window| window.take(turn_at, 1, 9).unwrap(),
             );
             assert_eq!([0, 10, 20].map(|later| window.used(turn_at + later)), [1, 1, 0]);
@@ -66,14 +66,14 @@ fn weight_that_is_handed_back_during_a_turn_leaves_once() {
 }
 
 #[test]
-fn borrowed_weight_can_be_handed_back_as_its_bucket_begins() {
+fn borrowed_weight_can_be_refunded_as_its_bucket_begins() {
     loom::model(|| {
         let window = window();
         window.take(0, 2, 2).unwrap();
         let (tag, starts) = window.borrow(15, 1, 2, 10).unwrap();
         race(
             &window,
-            move |window| window.hand_back(tag, 1),
+            move |window| window.refund(tag, 1),
             |window| window.take(starts, 1, 2).unwrap(),
         );
         assert_eq!([20, 30, 40].map(|now| window.used(now)), [1, 1, 0]);
@@ -84,16 +84,16 @@ fn borrowed_weight_can_be_handed_back_as_its_bucket_begins() {
 #[allow(clippy::arc_with_non_send_sync, reason = "the place is what guards the cell")]
 fn a_place_has_one_holder_who_sees_the_last_ones_work() {
     loom::model(|| {
-        let shared = Arc::new((Places::new(Words::default().next()), loom::cell::Cell::new(0)));
+        let shared = Arc::new((InFlight::new(Words::default().next()), loom::cell::Cell::new(0)));
         // Loom fails the model if two accesses to the cell are not ordered.
-        let work = |(places, done): &(Places, loom::cell::Cell<u32>)| {
-            places.take(1, 1).then(|| {
+        let work = |(in_flight, done): &(InFlight, loom::cell::Cell<u32>)| {
+            in_flight.take(1, 1).then(|| {
                 done.set(done.get() + 1);
-                places.free();
+                in_flight.release();
             })
         };
         let (a, b) = race(&shared, work, work);
-        assert_eq!((shared.0.taken(), shared.1.get() as usize), (0, a.iter().chain(&b).count()));
+        assert_eq!((shared.0.count(), shared.1.get() as usize), (0, a.iter().chain(&b).count()));
         assert!(a.or(b).is_some());
     });
 }

@@ -4,7 +4,7 @@
 //! takes the first that is already cold. A new value starts cold and a refused one is made hottest,
 //! so a flood of values seen once pushes out only its own kind.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::BuildHasher;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -36,9 +36,7 @@ pub(crate) struct Table<V> {
 
 type Shared<V> = Padded<Mutex<Shard<V>>>;
 
-/// In this order, a call writes only the cache line that its lock is on.
 #[derive(Debug)]
-#[repr(C)]
 struct Shard<V> {
     /// How many slots have calls in flight.
     pinned: u32,
@@ -92,7 +90,7 @@ impl<V> Table<V> {
 
     /// Lets `decide` judge a call by its value's state and calls in flight. One that passes pins
     /// the value. Returns `None` if there is no room, because every value has calls in flight.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn enter<T, E>(
         &self,
         name: (u64, Key),
@@ -104,14 +102,7 @@ impl<V> Table<V> {
         let number = (hash >> 40) as usize & (shards.len() - 1);
         let shard = &mut *shards[number].0.lock();
         let slots = &*shard.slots;
-        let known = shard
-            .index
-            .find(
-                hash,
-                #[inline(always)]
-                |at| slots[*at as usize].name == name,
-            )
-            .copied();
+        let known = shard.index.find(hash, |at| slots[*at as usize].name == name).copied();
         let at = match known {
             Some(at) => at,
             None => self.insert(shard, hash, name, new())?,
@@ -133,7 +124,7 @@ impl<V> Table<V> {
     }
 
     /// Ends the call that holds `pin`, after a last piece of work on its value.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn release(&self, pin: Pin, work: impl FnOnce(&mut V)) {
         let shard = &mut *self.shards()[pin.shard as usize].0.lock();
         let slot = &mut shard.slots[pin.slot as usize];
@@ -142,12 +133,9 @@ impl<V> Table<V> {
         shard.pinned -= u32::from(slot.in_flight == 0);
     }
 
-    #[inline(always)]
-    #[allow(clippy::manual_hash_one, reason = "`hash_one` is not inlined, and spills the key")]
+    #[inline]
     fn hash(&self, name: &(u64, Key)) -> u64 {
-        let mut hasher = self.hasher.build_hasher();
-        name.hash(&mut hasher);
-        hasher.finish()
+        self.hasher.hash_one(name)
     }
 
     #[inline]
@@ -165,7 +153,6 @@ impl<V> Table<V> {
         })
     }
 
-    #[inline(never)]
     fn insert(&self, shard: &mut Shard<V>, hash: u64, name: (u64, Key), value: V) -> Option<u32> {
         let slot = Slot { name, value, in_flight: 0, usage: Usage::default() };
         let grow = |len| (len < self.max_keys).then_some(len + 1);
@@ -205,7 +192,7 @@ impl<V> Shard<V> {
 }
 
 /// What statistics read of a table, whatever its values are.
-pub(crate) trait Census: std::fmt::Debug + Send + Sync {
+pub(crate) trait TableStats: std::fmt::Debug + Send + Sync {
     /// The values held, and those forgotten so far.
     fn size(&self) -> (u64, u64);
 
@@ -213,7 +200,7 @@ pub(crate) trait Census: std::fmt::Debug + Send + Sync {
     fn refused(&self) -> Vec<(Key, u32)>;
 }
 
-impl<V: std::fmt::Debug + Send> Census for Table<V> {
+impl<V: std::fmt::Debug + Send> TableStats for Table<V> {
     fn size(&self) -> (u64, u64) {
         let shards = self.shards.get().into_iter().flatten();
         (self.len.load(Relaxed) as u64, shards.map(|shard| shard.0.lock().forgotten).sum())

@@ -15,7 +15,7 @@ const WEIGHT_BITS: u32 = 44;
 /// The most that a window can hold, whatever its limit.
 const MAX_WEIGHT: u64 = (1 << WEIGHT_BITS) - 1;
 
-/// The low bits of a bucket's number: the receipt for weight counted in it.
+/// The low bits of a bucket's number, by which weight that was counted in it is refunded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tag(u32);
 
@@ -34,8 +34,8 @@ pub(crate) struct Window {
     word: Word,
     bucket_ends: AtomicU64,
     /// The weight that leaves next, and when: lets a refusal tell its retry time without the lock.
-    relief: AtomicU64,
-    relief_at: AtomicU64,
+    next_expiring: AtomicU64,
+    next_expiry: AtomicU64,
     grid: Grid,
     ledger: Mutex<Ledger>,
 }
@@ -55,7 +55,7 @@ impl Window {
     pub(crate) fn new(grid: Grid, word: Word) -> Self {
         let zero = || AtomicU64::new(0);
         let ledger = Mutex::default();
-        Self { word, bucket_ends: zero(), relief: zero(), relief_at: zero(), grid, ledger }
+        Self { word, bucket_ends: zero(), next_expiring: zero(), next_expiry: zero(), grid, ledger }
     }
 
     /// Counts `weight` if it fits under `limit`, or returns the weight that is in the way.
@@ -90,20 +90,20 @@ impl Window {
         let fits = kept + ledger.booked + weight <= limit.min(MAX_WEIGHT);
         (fits && self.grid.buckets() > 1 && starts.saturating_sub(now) < within).then(|| {
             ledger.booked += weight;
-            self.note_relief(&ledger);
+            self.note_next_expiry(&ledger);
             (Tag::of_bucket(next), starts)
         })
     }
 
     /// Takes back weight that was counted under `tag`, if it is still in the window.
-    pub(crate) fn hand_back(&self, tag: Tag, weight: u64) {
-        if self.hand_back_current(tag, weight) {
+    pub(crate) fn refund(&self, tag: Tag, weight: u64) {
+        if self.refund_current(tag, weight) {
             return;
         }
         let ledger = &mut *self.ledger.lock();
         if tag == Tag::of_bucket(ledger.current) {
             // A borrowed bucket became the current one while we waited for the lock.
-            self.hand_back_current(tag, weight);
+            self.refund_current(tag, weight);
         } else if tag == Tag::of_bucket(ledger.current.wrapping_add(1)) {
             ledger.booked = ledger.booked.saturating_sub(weight);
         } else if let Some((_, counted)) =
@@ -112,12 +112,12 @@ impl Window {
             let weight = weight.min(*counted);
             *counted -= weight;
             ledger.carried -= weight;
-            self.hand_back_current(Tag::of_bucket(ledger.current), weight);
+            self.refund_current(Tag::of_bucket(ledger.current), weight);
         }
-        self.note_relief(ledger);
+        self.note_next_expiry(ledger);
     }
 
-    fn hand_back_current(&self, tag: Tag, weight: u64) -> bool {
+    fn refund_current(&self, tag: Tag, weight: u64) -> bool {
         let less = |word: u64| word - weight.min(word & MAX_WEIGHT);
         let if_current = |word| (Tag::of_word(word) == tag).then(|| less(word));
         self.word.fetch_update(Relaxed, Relaxed, if_current).is_ok()
@@ -144,8 +144,8 @@ impl Window {
     /// When `excess` weight will have left the window, with no other traffic.
     #[inline]
     pub(crate) fn drained_at(&self, excess: u64) -> Nanos {
-        if excess <= self.relief.load(Relaxed) {
-            self.relief_at.load(Relaxed)
+        if excess <= self.next_expiring.load(Relaxed) {
+            self.next_expiry.load(Relaxed)
         } else {
             self.drained_by_ledger(excess)
         }
@@ -202,15 +202,15 @@ impl Window {
             }
             (ledger.current, ledger.booked) = (new, 0);
         }
-        self.note_relief(ledger);
+        self.note_next_expiry(ledger);
         self.bucket_ends.store(self.grid.end_of(ledger.current), Release);
     }
 
-    fn note_relief(&self, ledger: &Ledger) {
+    fn note_next_expiry(&self, ledger: &Ledger) {
         let (bucket, weight) =
             ledger.earlier.front().copied().unwrap_or((ledger.current, u64::MAX));
-        self.relief_at.store(self.grid.expiry_of(bucket), Relaxed);
-        self.relief.store(if ledger.booked > 0 { 0 } else { weight }, Relaxed);
+        self.next_expiry.store(self.grid.expiry_of(bucket), Relaxed);
+        self.next_expiring.store(if ledger.booked > 0 { 0 } else { weight }, Relaxed);
     }
 }
 
@@ -234,13 +234,13 @@ mod tests {
     }
 
     #[test]
-    fn weight_is_handed_back_to_the_bucket_that_counted_it() {
+    fn weight_is_refunded_to_the_bucket_that_counted_it() {
         let window = four_buckets_of_100();
         let (early, expired) = (window.take(0, 1, 9).unwrap(), window.take(0, 1, 9).unwrap());
         window.take(100, 4, 9).unwrap();
-        window.hand_back(early, 1);
+        window.refund(early, 1);
         assert_eq!((window.used(100), window.used(400)), (5, 4));
-        window.hand_back(expired, 1);
+        window.refund(expired, 1);
         assert_eq!(window.used(400), 4);
     }
 
@@ -252,7 +252,7 @@ mod tests {
         let (tag, starts) = window.borrow(350, 2, 2, 500).unwrap();
         assert_eq!((starts, window.drained_at(1)), (400, 800));
         assert_eq!(window.used(600), 2);
-        window.hand_back(tag, 2);
+        window.refund(tag, 2);
         assert_eq!(window.used(600), 0);
     }
 }

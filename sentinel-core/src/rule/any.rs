@@ -4,6 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::cluster::ClusterFields;
+use super::keyed::KeyedFields;
+use super::shape::Shape;
 use super::validate::Checked;
 use super::{
     ApiGroup, AuthorityRule, DegradeRule, FlowRule, GatewayRule, HotspotRule, IsolationRule,
@@ -143,18 +146,18 @@ impl Rule {
         }
     }
 
-    /// The section of a rule file that holds it, such as `flow` or `apis`.
-    pub fn section(&self) -> &'static str {
-        self.kind().map_or("apis", RuleKind::as_str)
-    }
-
     /// The resource, route or API group that the rule names, or the text of its regex.
     /// A system rule names none.
     pub fn resource(&self) -> Option<&str> {
         match self {
             Self::Api(group) => Some(&group.0.name),
             Self::Gateway(rule) => rule.0.route.as_deref().or(rule.0.api.as_deref()),
-            _ => self.resource_field().map(Resource::as_str),
+            Self::Flow(_)
+            | Self::Degrade(_)
+            | Self::Isolation(_)
+            | Self::Hotspot(_)
+            | Self::System(_)
+            | Self::Authority(_) => self.resource_field().map(Resource::as_str),
         }
     }
 
@@ -189,15 +192,34 @@ impl Rule {
         }
     }
 
-    /// The rule without what a reload may change while its state is kept: two rules of one shape
-    /// count the same thing in the same way.
-    pub(crate) fn shape(&self) -> Self {
-        let mut shape = self.clone();
-        with_fields!(&mut shape, fields => {
-            fields.id = None;
-            fields.mode = Mode::Enforce;
-            fields.reduce_to_shape();
-        });
+    pub(crate) fn cluster(&self) -> Option<ClusterFields> {
+        match self {
+            Self::Flow(rule) => rule.0.cluster,
+            Self::Isolation(rule) => rule.0.cluster,
+            Self::Hotspot(rule) => rule.0.cluster,
+            Self::Gateway(rule) => rule.0.cluster,
+            Self::Degrade(_) | Self::Api(_) | Self::System(_) | Self::Authority(_) => None,
+        }
+    }
+
+    pub(crate) fn keyed(&self) -> Option<KeyedFields<'_>> {
+        match self {
+            Self::Hotspot(rule) => Some(rule.0.keyed()),
+            Self::Gateway(rule) => Some(rule.0.keyed()),
+            Self::Flow(_)
+            | Self::Degrade(_)
+            | Self::Isolation(_)
+            | Self::Api(_)
+            | Self::System(_)
+            | Self::Authority(_) => None,
+        }
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        let mut shape = Shape::default();
+        let is_regex = matches!(self.resource_field(), Some(Resource::Regex(_)));
+        shape.stored.text(Some(self.section())).text(self.resource()).flag(is_regex);
+        with_fields!(self, fields => fields.write_shape(&mut shape));
         shape
     }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::resource::{TextOrMap, text_or_map};
+use super::shape::Shape;
 use super::validate::{self, Checked};
 use super::{Mode, is_default};
 
@@ -132,8 +133,7 @@ impl ApiFields {
             .try_for_each(|(field, path)| validate::not_blank(field, Some(path.as_str())))
     }
 
-    pub(super) fn reduce_to_shape(&mut self) {
-        self.paths.clear();
-        self.except.clear();
+    pub(super) fn write_shape(&self, _: &mut Shape) {
+        let Self { paths: _, except: _, id: _, name: _, mode: _ } = self;
     }
 }

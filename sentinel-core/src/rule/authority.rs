@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::shape::Shape;
 use super::validate::{self, Checked};
 use super::{Mode, Resource, is_default};
 
@@ -65,7 +66,7 @@ impl AuthorityFields {
         )
     }
 
-    pub(super) fn reduce_to_shape(&mut self) {
-        (self.allow, self.deny) = (None, None);
+    pub(super) fn write_shape(&self, _: &mut Shape) {
+        let Self { allow: _, deny: _, id: _, resource: _, mode: _ } = self;
     }
 }

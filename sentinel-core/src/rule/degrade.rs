@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::shape::Shape;
 use super::validate::{self, Checked};
 use super::{Mode, Resource, defaults, duration, is_default, number};
 
@@ -157,10 +158,15 @@ impl DegradeFields {
         validate::at_least_one("probes", self.probes)
     }
 
-    pub(super) fn reduce_to_shape(&mut self) {
-        self.per.get_or_insert(defaults::PER);
-        self.buckets.get_or_insert(defaults::BREAKER_BUCKETS);
-        (self.above, self.at_least, self.min_calls, self.probes) = (None, None, None, None);
-        (self.slow, self.open_for) = (None, Duration::ZERO);
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        #[rustfmt::skip]
+        let Self {
+            when, per, buckets,
+            slow: _, above: _, at_least: _, min_calls: _, open_for: _, probes: _,
+            id: _, resource: _, mode: _,
+        } = *self;
+        (shape.local.number(Some(when as u64)))
+            .duration(per.or(Some(defaults::PER)))
+            .number(Some(buckets.unwrap_or(defaults::BREAKER_BUCKETS).into()));
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{self, ClusterFields};
+use super::shape::Shape;
 use super::validate::{self, Checked};
 use super::{Cluster, Mode, Resource, defaults, duration, is_default, number};
 
@@ -187,14 +188,25 @@ impl FlowFields {
         cluster::check(self.cluster)
     }
 
-    pub(super) fn reduce_to_shape(&mut self) {
-        let per = *self.per.get_or_insert(defaults::PER);
-        self.buckets.get_or_insert(defaults::flow_buckets(per));
-        self.concurrency = self.concurrency.and(Some(0));
-        self.queue = self.queue.and(Some(Duration::ZERO));
-        self.cluster = self.cluster.and(Some(ClusterFields::default()));
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        #[rustfmt::skip]
+        let Self {
+            limit, concurrency, per, buckets, origin, entrance, related, queue, warm_up, cluster,
+            id: _, resource: _, mode: _,
+        } = self;
+        let per = per.unwrap_or(defaults::PER);
+        let buckets = buckets.unwrap_or(defaults::flow_buckets(per));
         // A limit between 0 and 1 stretches the window, whose counts then mean something else.
-        let stretches = |limit: &f64| self.queue.is_none() && *limit > 0.0 && *limit < 1.0;
-        self.limit = self.limit.filter(stretches);
+        let stretch = limit.filter(|limit| queue.is_none() && *limit > 0.0 && *limit < 1.0);
+        (shape.stored.text(origin.as_deref()).text(entrance.as_deref()))
+            .flag(concurrency.is_some())
+            .flag(queue.is_some())
+            .duration(Some(per))
+            .number(Some(buckets.into()))
+            .number(stretch.map(f64::to_bits));
+        shape.local.text(related.as_deref()).flag(cluster.is_some());
+        if let Some(WarmUpFields { period, cold_factor }) = *warm_up {
+            shape.local.duration(Some(period)).number(cold_factor.map(f64::to_bits));
+        }
     }
 }

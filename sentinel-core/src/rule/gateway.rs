@@ -1,15 +1,14 @@
 //! Gateway rules.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::cluster::ClusterFields;
 use super::gateway_key::{self, KeyFields};
-use super::keyed::allowance;
+use super::keyed::keyed_fields;
+use super::shape::Shape;
 use super::validate::{self, Checked};
-use super::{GatewayKey, Mode, duration, is_default, number};
+use super::{GatewayKey, duration, is_default, number};
 
 rule_type! {
     /// Limits a route or an API group, as a whole or for each IP, host, header, query or cookie value.
@@ -22,8 +21,6 @@ rule_type! {
     /// ```
     GatewayRule(GatewayFields) as Gateway
 }
-
-allowance!(GatewayRule(GatewayFields));
 
 /// What a [`GatewayRule`] limits.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -83,37 +80,17 @@ impl GatewayRule {
     }
 }
 
-/// The fields of a [`GatewayRule`].
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a gateway rule")]
-#[allow(missing_docs, reason = "the rule reference describes each field")]
-pub struct GatewayFields {
-    #[serde(skip_serializing_if = "is_default")]
-    pub id: Option<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub route: Option<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub api: Option<String>,
-    #[serde(default, with = "gateway_key", skip_serializing_if = "is_default")]
-    pub key: Vec<KeyFields>,
-    #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
-    pub limit: Option<f64>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub concurrency: Option<u32>,
-    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
-    pub per: Option<Duration>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub burst: Option<u32>,
-    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
-    pub queue: Option<Duration>,
-    #[serde(default, serialize_with = "number::by_name", skip_serializing_if = "is_default")]
-    pub overrides: BTreeMap<String, f64>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub max_keys: Option<u32>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub cluster: Option<ClusterFields>,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub mode: Mode,
+keyed_fields! {
+    /// The fields of a [`GatewayRule`].
+    #[serde(expecting = "a gateway rule")]
+    GatewayFields of GatewayRule {
+        #[serde(skip_serializing_if = "is_default")]
+        route: Option<String>,
+        #[serde(skip_serializing_if = "is_default")]
+        api: Option<String>,
+        #[serde(default, with = "gateway_key", skip_serializing_if = "is_default")]
+        key: Vec<KeyFields>,
+    }
 }
 
 impl GatewayFields {
@@ -129,6 +106,13 @@ impl GatewayFields {
         self.key.iter().try_for_each(KeyFields::check)?;
         let one_value = self.overrides.is_empty() || self.key.len() == 1;
         validate::require(one_value, "overrides", "needs a `key` of one part")?;
-        self.allowance().check()
+        self.keyed().check()
+    }
+
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        let (_route, api, key) = self.own();
+        self.keyed().write_shape(shape);
+        key.iter().for_each(|part| part.write_shape(shape));
+        shape.local.flag(api.is_some());
     }
 }

@@ -6,6 +6,7 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::is_default;
+use super::shape::Shape;
 use super::validate::{self, Checked};
 
 /// One part of a [`GatewayRule`](crate::GatewayRule)'s key.
@@ -138,6 +139,22 @@ impl KeyFields {
             [&self.exact, &self.prefix, &self.contains, &self.regex].into_iter().flatten();
         let problem = "may have only one of `exact`, `prefix`, `contains` and `regex` in a part";
         validate::require(filters.count() <= 1, "key", problem)
+    }
+
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        let Self { from, name, exact, prefix, contains, regex, missing } = self;
+        // These numbers are in Redis's keys. A new source takes a new one.
+        shape.stored.number(Some(match from {
+            KeySource::Ip => 0,
+            KeySource::Host => 1,
+            KeySource::Header => 2,
+            KeySource::Query => 3,
+            KeySource::Cookie => 4,
+        }));
+        for text in [name, exact, prefix, contains, regex] {
+            shape.stored.text(text.as_deref());
+        }
+        shape.local.number(Some(*missing as u64));
     }
 }
 

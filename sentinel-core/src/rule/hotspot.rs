@@ -1,15 +1,14 @@
 //! Hotspot rules.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::cluster::ClusterFields;
-use super::keyed::allowance;
+use super::keyed::keyed_fields;
+use super::shape::Shape;
 use super::validate::{self, Checked};
-use super::{Mode, Resource, duration, is_default, number};
+use super::{Resource, duration, is_default, number};
 
 rule_type! {
     /// Limits a resource separately for each value of one argument. A call without it is exempt.
@@ -21,8 +20,6 @@ rule_type! {
     /// ```
     HotspotRule(HotspotFields) as Hotspot
 }
-
-allowance!(HotspotRule(HotspotFields));
 
 impl HotspotRule {
     /// A token bucket for each value, which gains `limit` tokens every `per`.
@@ -119,33 +116,13 @@ impl de::Visitor<'_> for ArgVisitor {
     }
 }
 
-/// The fields of a [`HotspotRule`].
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a hotspot rule")]
-#[allow(missing_docs, reason = "the rule reference describes each field")]
-pub struct HotspotFields {
-    #[serde(skip_serializing_if = "is_default")]
-    pub id: Option<String>,
-    pub resource: Resource,
-    pub arg: Arg,
-    #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
-    pub limit: Option<f64>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub concurrency: Option<u32>,
-    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
-    pub per: Option<Duration>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub burst: Option<u32>,
-    #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
-    pub queue: Option<Duration>,
-    #[serde(default, serialize_with = "number::by_name", skip_serializing_if = "is_default")]
-    pub overrides: BTreeMap<String, f64>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub max_keys: Option<u32>,
-    #[serde(skip_serializing_if = "is_default")]
-    pub cluster: Option<ClusterFields>,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub mode: Mode,
+keyed_fields! {
+    /// The fields of a [`HotspotRule`].
+    #[serde(expecting = "a hotspot rule")]
+    HotspotFields of HotspotRule {
+        resource: Resource,
+        arg: Arg,
+    }
 }
 
 impl HotspotFields {
@@ -161,6 +138,15 @@ impl HotspotFields {
                 "is a number in quotes: give a position as a number",
             )?;
         }
-        self.allowance().check()
+        self.keyed().check()
+    }
+
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        let (_resource, arg) = self.own();
+        self.keyed().write_shape(shape);
+        match arg {
+            Arg::Position(at) => shape.stored.number(Some(at.cast_unsigned().into())),
+            Arg::Name(name) => shape.stored.text(Some(name)),
+        };
     }
 }

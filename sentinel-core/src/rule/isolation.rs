@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{self, ClusterFields};
+use super::shape::Shape;
 use super::validate::{self, Checked};
 use super::{Cluster, Mode, Resource, is_default};
 
@@ -46,8 +47,8 @@ impl IsolationFields {
         cluster::check(self.cluster)
     }
 
-    pub(super) fn reduce_to_shape(&mut self) {
-        self.concurrency = 0;
-        self.cluster = self.cluster.and(Some(ClusterFields::default()));
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        let Self { cluster, concurrency: _, id: _, resource: _, mode: _ } = self;
+        shape.local.flag(cluster.is_some());
     }
 }

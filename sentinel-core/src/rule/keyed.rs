@@ -1,14 +1,18 @@
 //! What hotspot and gateway rules share: an allowance for each value.
+//!
+//! A field that both have is added here alone.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::cluster::{self, ClusterFields};
+use super::defaults;
+use super::shape::Shape;
 use super::validate::{self, Checked};
 
 /// A view of the fields that say how much each value may do.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Allowance<'a> {
+pub(crate) struct KeyedFields<'a> {
     pub(crate) limit: Option<f64>,
     pub(crate) concurrency: Option<u32>,
     pub(crate) per: Option<Duration>,
@@ -19,7 +23,7 @@ pub(crate) struct Allowance<'a> {
     pub(crate) cluster: Option<ClusterFields>,
 }
 
-impl Allowance<'_> {
+impl KeyedFields<'_> {
     pub(super) fn check(&self) -> Checked {
         validate::limit_or_concurrency(self.limit, self.concurrency)?;
         validate::period("per", self.per)?;
@@ -38,12 +42,70 @@ impl Allowance<'_> {
         }
         cluster::check(self.cluster)
     }
+
+    pub(super) fn write_shape(self, shape: &mut Shape) {
+        let Self { concurrency, per, queue, max_keys, cluster, limit: _, burst: _, overrides: _ } =
+            self;
+        let per = per.unwrap_or(defaults::PER);
+        shape.stored.flag(concurrency.is_some()).flag(queue.is_some()).duration(Some(per));
+        let max_keys = max_keys.unwrap_or(defaults::MAX_KEYS);
+        shape.local.number(Some(max_keys.into())).flag(cluster.is_some());
+    }
 }
 
-/// Gives a rule type the builder methods of an allowance, and its fields the view of it.
-macro_rules! allowance {
-    ($name:ident($fields:ident)) => {
-        impl $name {
+/// Declares the fields of a keyed rule: those given, then the shared ones, with their builder
+/// methods. serde's `flatten` would not refuse unknown fields.
+macro_rules! keyed_fields {
+    (
+        $(#[$attribute:meta])*
+        $fields:ident of $rule:ident { $($(#[$own_attribute:meta])* $own:ident: $own_type:ty,)* }
+    ) => {
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        $(#[$attribute])*
+        #[serde(deny_unknown_fields)]
+        #[allow(missing_docs, reason = "the rule reference describes each field")]
+        pub struct $fields {
+            #[serde(skip_serializing_if = "is_default")]
+            pub id: Option<String>,
+            $($(#[$own_attribute])* pub $own: $own_type,)*
+            #[serde(serialize_with = "number::optional", skip_serializing_if = "is_default")]
+            pub limit: Option<f64>,
+            #[serde(skip_serializing_if = "is_default")]
+            pub concurrency: Option<u32>,
+            #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+            pub per: Option<Duration>,
+            #[serde(skip_serializing_if = "is_default")]
+            pub burst: Option<u32>,
+            #[serde(default, with = "duration::optional", skip_serializing_if = "is_default")]
+            pub queue: Option<Duration>,
+            #[serde(default, serialize_with = "number::by_name", skip_serializing_if = "is_default")]
+            pub overrides: std::collections::BTreeMap<String, f64>,
+            #[serde(skip_serializing_if = "is_default")]
+            pub max_keys: Option<u32>,
+            #[serde(skip_serializing_if = "is_default")]
+            pub cluster: Option<$crate::rule::cluster::ClusterFields>,
+            #[serde(default, skip_serializing_if = "is_default")]
+            pub mode: $crate::Mode,
+        }
+
+        impl $fields {
+            pub(crate) fn keyed(&self) -> $crate::rule::keyed::KeyedFields<'_> {
+                let Self {
+                    limit, concurrency, per, burst, queue, ref overrides, max_keys, cluster,
+                    id: _, mode: _, $($own: _,)*
+                } = *self;
+                $crate::rule::keyed::KeyedFields {
+                    limit, concurrency, per, burst, queue, overrides, max_keys, cluster,
+                }
+            }
+
+            /// The fields that only this kind has.
+            fn own(&self) -> ($(&$own_type,)*) {
+                ($(&self.$own,)*)
+            }
+        }
+
+        impl $rule {
             /// Lets each value save up this many calls beyond its limit.
             pub fn burst(mut self, burst: u32) -> Self {
                 self.0.burst = Some(burst);
@@ -74,32 +136,7 @@ macro_rules! allowance {
                 self
             }
         }
-
-        impl $fields {
-            pub(crate) fn allowance(&self) -> $crate::rule::keyed::Allowance<'_> {
-                $crate::rule::keyed::Allowance {
-                    limit: self.limit,
-                    concurrency: self.concurrency,
-                    per: self.per,
-                    burst: self.burst,
-                    queue: self.queue,
-                    overrides: &self.overrides,
-                    max_keys: self.max_keys,
-                    cluster: self.cluster,
-                }
-            }
-
-            pub(super) fn reduce_to_shape(&mut self) {
-                self.per.get_or_insert($crate::rule::defaults::PER);
-                self.max_keys.get_or_insert($crate::rule::defaults::MAX_KEYS);
-                self.concurrency = self.concurrency.and(Some(0));
-                self.queue = self.queue.and(Some(Duration::ZERO));
-                self.cluster = self.cluster.and(Some(ClusterFields::default()));
-                (self.limit, self.burst) = (None, None);
-                self.overrides.clear();
-            }
-        }
     };
 }
 
-pub(super) use allowance;
+pub(super) use keyed_fields;

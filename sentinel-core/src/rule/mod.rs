@@ -77,6 +77,7 @@ mod number;
 pub(crate) mod pattern;
 mod resource;
 mod set;
+pub(crate) mod shape;
 pub(crate) mod system;
 pub(crate) mod validate;
 
@@ -92,7 +93,7 @@ pub use gateway_key::{GatewayKey, Missing};
 pub use hotspot::{Arg, HotspotRule};
 pub use isolation::IsolationRule;
 pub use resource::Resource;
-pub use set::{Rules, RulesIter};
+pub use set::{Rules, RulesIter, SECTIONS};
 pub use system::SystemRule;
 
 /// The fields behind a public type.

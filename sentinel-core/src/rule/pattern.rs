@@ -81,6 +81,7 @@ fn not_a_regex(cause: impl std::fmt::Display) -> String {
     format!("is not a valid regex: {cause}")
 }
 
+#[expect(clippy::wildcard_enum_match_arm, reason = "no prefix is right for any other kind")]
 fn literal_prefix(hir: &Hir) -> &[u8] {
     match hir.kind() {
         HirKind::Literal(literal) => &literal.0,

@@ -13,8 +13,54 @@ use super::{
 };
 
 const FORMAT_VERSION: u64 = 1;
-const SECTIONS: [&str; 8] =
-    ["flow", "degrade", "isolation", "hotspot", "apis", "gateway", "system", "authority"];
+
+/// Makes all that depends on the list of sections from that one list.
+macro_rules! sections {
+    ($($section:ident: $variant:ident($rule:ident),)*) => {
+        /// The names of a rule file's sections, in the order in which they are written.
+        pub const SECTIONS: &[&str] = &[$(stringify!($section)),*];
+
+        impl Rule {
+            /// The section of a rule file that holds it, such as `flow` or `apis`.
+            pub fn section(&self) -> &'static str {
+                match self {
+                    $(Self::$variant(_) => stringify!($section),)*
+                }
+            }
+        }
+
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields, rename = "Rules")]
+        #[serde(expecting = "sections of rules, such as `flow`")]
+        struct File {
+            #[serde(default, rename = "version", deserialize_with = "known_version")]
+            _version: (),
+            /// Lets a JSON file point an editor at the schema.
+            #[serde(rename = "$schema")]
+            _schema: Option<String>,
+            $($section: Option<Vec<$rule>>,)*
+        }
+
+        impl<'de> Deserialize<'de> for Rules {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                let (file, mut rules) = (File::deserialize(deserializer)?, Self::new());
+                $(rules.extend(file.$section.unwrap_or_default());)*
+                Ok(rules)
+            }
+        }
+    };
+}
+
+sections! {
+    flow: Flow(FlowRule),
+    degrade: Degrade(DegradeRule),
+    isolation: Isolation(IsolationRule),
+    hotspot: Hotspot(HotspotRule),
+    apis: Api(ApiGroup),
+    gateway: Gateway(GatewayRule),
+    system: System(SystemRule),
+    authority: Authority(AuthorityRule),
+}
 
 /// Rules and API groups, each kind in the order in which it was added.
 ///
@@ -148,45 +194,11 @@ impl Serialize for Rules {
     }
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename = "Rules", expecting = "sections of rules, such as `flow`")]
-struct File {
-    #[serde(default, rename = "version", deserialize_with = "known_version")]
-    _version: (),
-    /// Lets a JSON file point an editor at the schema.
-    #[serde(rename = "$schema")]
-    _schema: Option<String>,
-    flow: Option<Vec<FlowRule>>,
-    degrade: Option<Vec<DegradeRule>>,
-    isolation: Option<Vec<IsolationRule>>,
-    hotspot: Option<Vec<HotspotRule>>,
-    apis: Option<Vec<ApiGroup>>,
-    gateway: Option<Vec<GatewayRule>>,
-    system: Option<Vec<SystemRule>>,
-    authority: Option<Vec<AuthorityRule>>,
-}
-
 fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
     match u64::deserialize(deserializer)? {
         FORMAT_VERSION => Ok(()),
         version => Err(de::Error::custom(format_args!(
             "these rules are in format version {version}, but this release reads version {FORMAT_VERSION}"
         ))),
-    }
-}
-
-impl<'de> Deserialize<'de> for Rules {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let file = File::deserialize(deserializer)?;
-        let mut rules = Self::new();
-        rules.extend(file.flow.unwrap_or_default());
-        rules.extend(file.degrade.unwrap_or_default());
-        rules.extend(file.isolation.unwrap_or_default());
-        rules.extend(file.hotspot.unwrap_or_default());
-        rules.extend(file.apis.unwrap_or_default());
-        rules.extend(file.gateway.unwrap_or_default());
-        rules.extend(file.system.unwrap_or_default());
-        rules.extend(file.authority.unwrap_or_default());
-        Ok(rules)
     }
 }

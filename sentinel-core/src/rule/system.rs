@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::shape::Shape;
 use super::validate::{self, Checked, Invalid};
 use super::{Mode, duration, is_default, number};
 
@@ -161,7 +162,8 @@ impl SystemFields {
         Err(Invalid::new("limit", problem))
     }
 
-    pub(super) fn reduce_to_shape(&mut self) {
-        self.limit = SystemLimit::Number(0.0);
+    pub(super) fn write_shape(&self, shape: &mut Shape) {
+        let Self { metric, bbr, limit: _, id: _, mode: _ } = *self;
+        shape.local.number(Some(metric as u64)).flag(bbr);
     }
 }

@@ -4,7 +4,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::RuleKind;
 
-/// In the order in which they lie in memory: what an admitted call writes comes first.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Counter {
     Admitted,
@@ -36,7 +35,7 @@ impl Counter {
 
 /// Counters wrap, so that one shard can take back what another counted.
 #[derive(Debug, Default)]
-#[repr(C, align(64))]
+#[repr(align(64))]
 pub(crate) struct Shard {
     pub(crate) last_used: AtomicU64,
     pub(super) counters: [AtomicU64; COUNTERS],

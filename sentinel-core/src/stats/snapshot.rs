@@ -20,7 +20,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// When it was taken, by the engine's clock.
+    /// When it was taken, by the wall clock.
     pub fn taken_at(&self) -> SystemTime {
         self.taken_at
     }

@@ -3,13 +3,12 @@
 use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use http::request::Parts;
 use ipnet::IpNet;
-use sentinel_core::internal::Address;
+use sentinel_core::internal::{Address, OnceFlag};
 
-use super::{Closure, Head, ProxyHeader, framework};
+use super::{Closure, ProxyHeader, framework};
 
 /// How a layer finds the client's address. By default it is the socket's peer, and no header is believed.
 ///
@@ -29,7 +28,7 @@ pub struct ClientIp {
     peer: Option<Closure<Option<IpAddr>>>,
     proxies: Option<(Vec<IpNet>, ProxyHeader)>,
     ipv6_prefix: u8,
-    has_warned: Arc<AtomicBool>,
+    has_warned: Arc<OnceFlag>,
 }
 
 impl ClientIp {
@@ -84,17 +83,13 @@ impl ClientIp {
 
     /// The client's whole address, for logs and handlers.
     pub fn address(&self, head: &Parts) -> Option<IpAddr> {
-        self.find(&Head::of_parts(head)).map(IpAddr::from)
+        self.find(head).map(IpAddr::from)
     }
 
-    pub(super) fn has_closure(&self) -> bool {
-        self.peer.is_some()
-    }
-
-    #[inline(always)]
-    fn find(&self, head: &Head<'_>) -> Option<Address> {
+    #[inline]
+    fn find(&self, head: &Parts) -> Option<Address> {
         let peer = match &self.peer {
-            Some(peer) => peer(head.parts?)?.into(),
+            Some(peer) => peer(head)?.into(),
             None => framework::peer(head)?,
         };
         Some(self.proxies.as_ref().map_or(peer, |proxies| behind(proxies, peer, head)))
@@ -102,7 +97,7 @@ impl ClientIp {
 
     /// The whole address for a rule, and the IPv6 prefix that it is counted by.
     #[inline]
-    pub(super) fn for_rule(&self, head: &Head<'_>) -> Option<(Address, u8)> {
+    pub(super) fn for_rule(&self, head: &Parts) -> Option<(Address, u8)> {
         let address = self.find(head);
         if address.is_none() {
             self.warn_once();
@@ -112,7 +107,7 @@ impl ClientIp {
 
     #[cold]
     fn warn_once(&self) {
-        if !self.has_warned.load(Relaxed) && !self.has_warned.swap(true, Relaxed) {
+        if self.has_warned.is_first() {
             tracing::warn!(
                 "a rule needs the client's IP, but requests carry no peer address: serve axum with \
                  `into_make_service_with_connect_info::<SocketAddr>()`, turn on the `tonic-014` \
@@ -123,9 +118,8 @@ impl ClientIp {
 }
 
 /// Walks back from `peer` for as long as each hop is trusted and names a readable one.
-#[inline(never)]
-fn behind((ranges, header): &(Vec<IpNet>, ProxyHeader), peer: Address, head: &Head<'_>) -> Address {
-    let (mut client, mut hops) = (IpAddr::from(peer), header.hops(head.headers));
+fn behind((ranges, header): &(Vec<IpNet>, ProxyHeader), peer: Address, head: &Parts) -> Address {
+    let (mut client, mut hops) = (IpAddr::from(peer), header.hops(&head.headers));
     while ranges.iter().any(|range| range.contains(&client))
         && let Some(Some(hop)) = hops.next()
     {

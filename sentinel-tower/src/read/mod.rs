@@ -4,7 +4,7 @@ mod client_ip;
 mod extractor;
 mod forwarded;
 mod framework;
-mod head;
+mod headers;
 mod name;
 
 use std::borrow::Cow;
@@ -13,17 +13,15 @@ use std::sync::Arc;
 pub use client_ip::{ClientIp, ProxyRangeError};
 pub use extractor::Extractor;
 pub use forwarded::ProxyHeader;
-pub(crate) use head::Head;
-use http::header::{CONTENT_TYPE, COOKIE};
+pub(crate) use headers::{flag, grpc_content_type, weight};
+use http::header::COOKIE;
 use http::request::Parts;
-use http::{HeaderMap, HeaderValue};
 pub(crate) use name::Naming;
 pub use name::UNMATCHED;
+use sentinel_core::Call;
 use sentinel_core::internal::{
-    Address, Attribute, Bound, Kinds, Layered, Request, Value, at_position, bind, cookie_value,
-    enter_bound, query_value,
+    Attribute, Request, RequestId, Value, at_position, cookie_value, query_value,
 };
-use sentinel_core::{Call, Decision, Entry, Sentinel};
 
 type Closure<T> = Arc<dyn Fn(&Parts) -> T + Send + Sync>;
 
@@ -41,104 +39,57 @@ pub(crate) struct Reader {
     pub(crate) args: Vec<Extractor>,
     pub(crate) named_args: Vec<(String, Extractor)>,
     pub(crate) client_ip: ClientIp,
-    /// These three sum up the rest, so that a request tests little.
-    pub(crate) has_closures: bool,
-    needs_only_a_name: bool,
-    bound: Bound,
-}
-
-impl Reader {
-    /// Must follow every change of the fields.
-    pub(crate) fn sum_up(&mut self, sentinel: &Sentinel) {
-        self.bound = match &self.naming {
-            Naming::Fixed(name) if !self.prefix_method => bind(sentinel, &self.call(name)),
-            _ => Bound::default(),
-        };
-        let callers = || self.origin.iter().chain(&self.entrance);
-        let mut extractors = callers()
-            .chain(&self.args)
-            .chain(self.named_args.iter().map(|(_, extractor)| extractor));
-        let always_calls = matches!(self.naming, Naming::With(_))
-            || !self.skip_tests.is_empty()
-            || self.weight.is_some()
-            || self.priority.is_some();
-        self.has_closures =
-            always_calls || self.client_ip.has_closure() || extractors.any(Extractor::is_closure);
-        self.needs_only_a_name =
-            !always_calls && !self.outbound && !self.prefix_method && callers().next().is_none();
-    }
-
-    fn call<'a>(&self, name: &'a str) -> Call<'a> {
-        if self.outbound { Call::outbound(name) } else { Call::inbound(name) }
-    }
-
-    /// The engine's decision on a request. One that the layer skips is admitted as no call.
-    #[inline(always)]
-    pub(crate) fn decide(&self, sentinel: &Sentinel, kinds: Kinds, head: &Head<'_>) -> Decision {
-        let request = Incoming { reader: self, head };
-        if !self.skipped_paths.is_empty() && request.has_skipped_path() {
-            return Decision::Admitted(Entry::none());
-        }
-        if !self.needs_only_a_name {
-            return self.decide_in_full(sentinel, kinds, &request);
-        }
-        enter_bound(
-            sentinel,
-            &Call::inbound(self.naming.inbound(head)),
-            Some(&request),
-            kinds,
-            self.bound,
-        )
-    }
-
-    #[inline(never)]
-    fn decide_in_full(
-        &self,
-        sentinel: &Sentinel,
-        kinds: Kinds,
-        request: &Incoming<'_>,
-    ) -> Decision {
-        let head = request.head;
-        if head.parts.is_some_and(|parts| self.skip_tests.iter().any(|skip| skip(parts))) {
-            return Decision::Admitted(Entry::none());
-        }
-        let name = self.naming.name(head, self.outbound);
-        let mut buffer = None;
-        let name = if self.prefix_method {
-            name::with_method(head.method, &name, &mut buffer)
-        } else {
-            &name
-        };
-        let mut call = self.call(name);
-        let (origin, entrance);
-        if let Some(extractor) = &self.origin {
-            origin = request.text(extractor);
-            call = call.origin(&origin);
-        }
-        if let Some(extractor) = &self.entrance {
-            entrance = request.text(extractor);
-            call = call.entrance(&entrance);
-        }
-        if let Some((weight, parts)) = self.weight.as_ref().zip(head.parts) {
-            call = call.weight(weight(parts));
-        }
-        if let Some((priority, parts)) = self.priority.as_ref().zip(head.parts) {
-            call = call.prioritized(priority(parts));
-        }
-        enter_bound(sentinel, &call, Some(request), kinds, self.bound)
-    }
 }
 
 /// A request, as one layer reads it.
-struct Incoming<'a> {
+pub(crate) struct Incoming<'a> {
     reader: &'a Reader,
-    head: &'a Head<'a>,
+    head: &'a Parts,
+    path: &'a str,
+    route: Option<&'a str>,
 }
 
-impl Incoming<'_> {
-    fn has_skipped_path(&self) -> bool {
-        let path = self.path();
-        self.reader.skipped_paths.iter().any(|skipped| skipped == path)
+impl<'a> Incoming<'a> {
+    #[inline]
+    pub(crate) fn new(reader: &'a Reader, head: &'a Parts) -> Self {
+        // An outbound request may still carry the extensions of the one that it forwards.
+        let (path, route) = match reader.outbound {
+            true => (head.uri.path(), None),
+            false => (framework::full_path(head), framework::matched_route(head)),
+        };
+        Self { reader, head, path, route }
+    }
+
+    #[inline]
+    pub(crate) fn id(&self, layer: u64) -> RequestId {
+        RequestId::new(layer, !self.reader.outbound, self.path, self.route)
+    }
+
+    #[inline]
+    pub(crate) fn is_skipped(&self) -> bool {
+        self.reader.skipped_paths.iter().any(|skipped| skipped == self.path)
+            || self.reader.skip_tests.iter().any(|skip| skip(self.head))
+    }
+
+    /// Lends `enter` the call that this request is.
+    #[inline]
+    pub(crate) fn with_call<T>(&self, enter: impl FnOnce(&Call<'_>) -> T) -> T {
+        let (reader, head, mut buffer) = (self.reader, self.head, None);
+        let name = reader.naming.name(head, self.route, reader.outbound);
+        let name = match reader.prefix_method {
+            true => name::with_method(&head.method, &name, &mut buffer),
+            false => &name,
+        };
+        let text = |extractor: &Option<_>| extractor.as_ref().map(|it| self.text(it));
+        let (origin, entrance) = (text(&reader.origin), text(&reader.entrance));
+        let call = if reader.outbound { Call::outbound(name) } else { Call::inbound(name) };
+        enter(
+            &call
+                .origin(origin.as_deref().unwrap_or_default())
+                .entrance(entrance.as_deref().unwrap_or_default())
+                .weight(reader.weight.as_ref().map_or(1, |weight| weight(head)))
+                .prioritized(reader.priority.as_ref().is_some_and(|priority| priority(head))),
+        )
     }
 
     /// What `extractor` finds, or an empty text.
@@ -152,19 +103,14 @@ impl Incoming<'_> {
         }
     }
 
-    /// An outbound request may still carry the extensions of the one that it forwards.
     fn path_parameter(&self, name: &str) -> Option<Value<'_>> {
-        if self.reader.outbound { None } else { framework::path_parameter(self.head, name) }
+        framework::path_parameter(self.route?, self.path, name)
     }
 }
 
 impl Request for Incoming<'_> {
     fn path(&self) -> &str {
-        if self.reader.outbound { self.head.uri.path() } else { framework::full_path(self.head) }
-    }
-
-    fn ip(&self) -> Option<Address> {
-        self.reader.client_ip.for_rule(self.head).map(|(ip, prefix)| ip.network(prefix))
+        self.path
     }
 
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>> {
@@ -182,9 +128,9 @@ impl Request for Incoming<'_> {
             Attribute::Ip => {
                 reader.client_ip.for_rule(head).map(|(ip, prefix)| Value::Ip(ip, prefix))
             }
-            Attribute::Host => {
-                head.host_header().or_else(|| head.authority()).map(Value::lowercase)
-            }
+            Attribute::Host => headers::host_header(head)
+                .or_else(|| headers::authority(head))
+                .map(Value::lowercase),
             Attribute::Header(name) => {
                 head.headers.get(name).map(|value| Value::Bytes(value.as_bytes()))
             }
@@ -196,22 +142,4 @@ impl Request for Incoming<'_> {
                 .find_map(|line| cookie_value(line.as_bytes(), name)),
         }
     }
-}
-
-/// The content type to answer in, if these are the headers of a gRPC or gRPC-Web request.
-pub(crate) fn grpc_content_type(headers: &HeaderMap) -> Option<&'static str> {
-    let sent =
-        headers.get(CONTENT_TYPE)?.as_bytes().split(|byte| matches!(byte, b'+' | b';')).next()?;
-    let known = ["application/grpc", "application/grpc-web", "application/grpc-web-text"];
-    known.into_iter().find(|known| known.as_bytes().eq_ignore_ascii_case(sent))
-}
-
-/// Never 0, which would let a client pass every rate rule.
-pub(crate) fn weight(header: Option<&HeaderValue>) -> u32 {
-    let number = header.and_then(|value| value.to_str().ok()?.trim().parse::<u128>().ok());
-    number.map_or(1, |number| number.try_into().unwrap_or(u32::MAX).max(1))
-}
-
-pub(crate) fn flag(header: Option<&HeaderValue>) -> bool {
-    header.is_some_and(|value| value == "1" || value.as_bytes().eq_ignore_ascii_case(b"true"))
 }

@@ -8,7 +8,8 @@ use http::request::Parts;
 use sentinel_core::internal::counted_method;
 use smallvec::SmallVec;
 
-use super::{Head, framework, grpc_content_type};
+use super::framework;
+use super::headers::{authority, grpc_content_type, host_header};
 
 /// The one name of all requests that axum matched to no route: those for a fallback or a nested service.
 pub const UNMATCHED: &str = "(unmatched)";
@@ -24,23 +25,26 @@ pub(crate) enum Naming {
 }
 
 impl Naming {
-    pub(super) fn name<'a>(&'a self, head: &Head<'a>, outbound: bool) -> Cow<'a, str> {
-        match (self, head.parts) {
-            (Self::With(name), Some(parts)) => name(parts),
-            (Self::ByRequest, _) if outbound => outbound_name(head),
-            _ => self.inbound(head).into(),
-        }
-    }
-
-    /// The name of an inbound request, where no closure gives it.
+    /// `route` is the one that axum has matched.
     #[inline]
-    pub(super) fn inbound<'a>(&'a self, head: &Head<'a>) -> &'a str {
-        if let Self::Fixed(name) = self { name } else { inbound_name(head) }
+    pub(super) fn name<'a>(
+        &'a self,
+        head: &'a Parts,
+        route: Option<&'a str>,
+        outbound: bool,
+    ) -> Cow<'a, str> {
+        match self {
+            Self::Fixed(name) => name.into(),
+            Self::With(name) => name(head),
+            Self::ByRequest if outbound => outbound_name(head),
+            Self::ByRequest => inbound_name(head, route).into(),
+        }
     }
 }
 
-fn inbound_name<'a>(head: &Head<'a>) -> &'a str {
-    match framework::matched_route(head) {
+#[inline]
+fn inbound_name<'a>(head: &'a Parts, route: Option<&'a str>) -> &'a str {
+    match route {
         Some(route) if is_tonic_service(route, head) => head.uri.path(),
         Some(route) => route,
         None if framework::was_routed(head) => UNMATCHED,
@@ -51,7 +55,7 @@ fn inbound_name<'a>(head: &Head<'a>) -> &'a str {
 /// Whether this is the route that tonic gives a service: `/package.Service/{*rest}`, or any such
 /// name under tonic's own server. No header has a say, or a client could choose its name.
 #[inline]
-fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
+fn is_tonic_service(route: &str, head: &Parts) -> bool {
     let Some(service) = route.strip_suffix("/{*rest}").and_then(|route| route.rsplit('/').next())
     else {
         return false;
@@ -64,11 +68,9 @@ fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
     is_name && (is_conventional || framework::is_served_by_tonic(head))
 }
 
-fn outbound_name<'a>(head: &Head<'a>) -> Cow<'a, str> {
-    let host = head
-        .authority()
-        .or_else(|| head.host_header())
-        .filter(|_| grpc_content_type(head.headers).is_none());
+fn outbound_name(head: &Parts) -> Cow<'_, str> {
+    let host = authority(head).or_else(|| host_header(head));
+    let host = host.filter(|_| grpc_content_type(&head.headers).is_none());
     host.map_or(head.uri.path().into(), String::from_utf8_lossy)
 }
 

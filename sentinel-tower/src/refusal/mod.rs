@@ -16,6 +16,7 @@ pub use handler::{BlockHandler, PerRouteHandler};
 pub(crate) use headers::add_quota_headers;
 use http::{Request, Response, StatusCode};
 use sentinel_core::Blocked;
+use sentinel_core::internal::{RequestId, report_refusal};
 pub use standard::{DefaultHandler, ProblemDetailsHandler, RedirectHandler};
 
 use self::fallback::sealed::Attempt;
@@ -35,6 +36,7 @@ struct Pending {
     response: Response<RefusalBody>,
     attempt: Option<Attempt>,
     blocked: Blocked,
+    request: RequestId,
     quota_headers: bool,
 }
 
@@ -42,7 +44,7 @@ struct Pending {
 pub(crate) fn refuse<B>(
     style: &Style,
     fallback: &impl Fallback<B>,
-    request: Request<B>,
+    (request, id): (Request<B>, RequestId),
     blocked: Blocked,
 ) -> Refusal {
     let (head, body) = request.into_parts();
@@ -58,6 +60,7 @@ pub(crate) fn refuse<B>(
         response,
         attempt,
         blocked,
+        request: id,
         quota_headers: style.quota_headers,
     })))
 }
@@ -79,7 +82,8 @@ impl Refusal {
         if pending.quota_headers {
             add_quota_headers(response.headers_mut(), pending.blocked.quota());
         }
-        // The mark by which outer layers know to hand back what they took.
+        // With both of these, the outer layers on this request know to refund it.
+        report_refusal(&pending.request, &pending.blocked);
         response.extensions_mut().insert(pending.blocked);
         Poll::Ready(response)
     }

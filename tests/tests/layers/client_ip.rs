@@ -1,10 +1,11 @@
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex};
 
 use axum::extract::ConnectInfo;
 use sentinel_tests::{Backend, call, engine, request, send};
 use sentinel_tower::{ClientIp, GatewayFlowLayer, ProxyHeader};
 use tower::Layer;
+
+use crate::log::Warnings;
 
 const ONE_PER_IP: &str = "gateway: [{ route: /, limit: 1, key: { from: ip } }]";
 
@@ -113,34 +114,12 @@ async fn a_filter_sees_the_whole_ipv6_address() {
     }
 }
 
-#[derive(Clone, Default)]
-struct Log(Arc<Mutex<Vec<u8>>>);
-
-impl std::io::Write for Log {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.0.lock().unwrap().write(bytes)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
-}
-
 #[tokio::test]
 async fn with_no_peer_address_requests_pass_and_one_warning_says_why() {
-    let log = Log::default();
-    let writer = log.clone();
-    let _logging = tracing::subscriber::set_default(
-        tracing_subscriber::fmt().with_writer(move || writer.clone()).finish(),
-    );
+    let warnings = Warnings::from_now();
     let service = GatewayFlowLayer::new(&engine(ONE_PER_IP).0).layer(Backend::default());
     for _ in 0..3 {
         assert_eq!(call(&service, "/").await, 200);
     }
-    assert_eq!(
-        String::from_utf8_lossy(&log.0.lock().unwrap())
-            .matches("into_make_service_with_connect_info")
-            .count(),
-        1
-    );
+    assert_eq!(warnings.count("into_make_service_with_connect_info"), 1);
 }

@@ -1,6 +1,7 @@
 //! The layers, in the stacks that people have. Most tests are a fault that some limiter has had.
 
 mod attaching;
+mod authentication;
 mod bodies;
 mod bounds;
 mod breakers;
@@ -9,7 +10,9 @@ mod client_ip;
 mod composing;
 mod grpc;
 mod limits;
+mod log;
 mod nested_calls;
 mod reading;
 mod refusals;
 mod stacking;
+mod sub_calls;

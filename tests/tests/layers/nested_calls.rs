@@ -87,7 +87,7 @@ async fn two_engines_on_one_request_do_not_touch() {
     let service =
         SentinelLayer::new(&first).layer(SentinelLayer::new(&second).layer(Backend::default()));
     assert_eq!((call(&service, "/").await, call(&service, "/").await), (200, 429));
-    assert_eq!(counts(&first, "/"), counts(&second, "/"));
+    assert_eq!((counts(&first, "/").succeeded(), counts(&first, "/").blocked()), (2, 0));
     assert_eq!((counts(&second, "/").admitted(), counts(&second, "/").blocked()), (1, 1));
 }
 

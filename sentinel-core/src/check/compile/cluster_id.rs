@@ -1,0 +1,30 @@
+//! Names each rule with `cluster` so that every instance arrives at the same name.
+
+use std::collections::HashMap;
+
+use crate::Rule;
+use crate::fleet::SharedRule;
+use crate::meter::key::Secret;
+use crate::rule::defaults;
+use crate::rule::shape::Encoding;
+
+/// Counts the earlier rules of each shape, so that twins do not share a count.
+#[derive(Debug, Default)]
+pub(crate) struct ClusterIds(HashMap<Encoding, u64>);
+
+impl ClusterIds {
+    /// The identity names keys in Redis, so it must be the same in every release.
+    pub(crate) fn next(&mut self, rule: &Rule) -> Option<SharedRule> {
+        let cluster = rule.cluster()?;
+        let mut name = rule.shape().stored;
+        let twins = self.0.entry(name.clone()).or_default();
+        name.number(Some(*twins));
+        *twins += 1;
+        Some(SharedRule {
+            identity: Secret::FLEET.digest(name.as_bytes()),
+            scope: cluster.scope,
+            on_failure: cluster.on_failure,
+            timeout: cluster.timeout.unwrap_or(defaults::CLUSTER_TIMEOUT),
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! A rule that has been loaded.
+
+use std::sync::Arc;
+
+use super::overrides::Overrides;
+use super::state::RuleState;
+use crate::api::Group;
+use crate::check::select::Selector;
+use crate::meter::key::Secret;
+use crate::rule::gateway_key::KeySource;
+use crate::rule::pattern::{Pattern, Patterns};
+use crate::rule::validate::Invalid;
+use crate::{Resource, Rule};
+
+/// A valid rule, with what is dear to compute made once for all its resources.
+#[derive(Debug)]
+pub(crate) struct CompiledRule {
+    pub(crate) rule: Arc<Rule>,
+    pub(crate) source: Arc<str>,
+    /// Its position in its section of its source.
+    pub(crate) index: usize,
+    pub(crate) state: Arc<RuleState>,
+    /// Set if the rule's resource is a regex.
+    pub(crate) pattern: Option<Arc<Pattern>>,
+    /// Set if the rule is an API group.
+    pub(crate) group: Option<Arc<Group>>,
+    pub(in crate::check) selector: Selector,
+    pub(in crate::check) overrides: Option<Arc<Overrides>>,
+}
+
+impl CompiledRule {
+    pub(crate) fn new(
+        rule: &Rule,
+        (source, index): (Arc<str>, usize),
+        state: Arc<RuleState>,
+        secret: Secret,
+        patterns: &mut Patterns,
+    ) -> Result<Self, Invalid> {
+        rule.check_fields()?;
+        let secret = if rule.cluster().is_some() { Secret::FLEET } else { secret };
+        let pattern = match rule.resource_field() {
+            Some(Resource::Regex(regex)) => Some(patterns.compile("resource", regex)?),
+            Some(Resource::Name(_)) | None => None,
+        };
+        let mut group = None;
+        if let Rule::Api(api) = rule {
+            group = Some(Arc::new(Group::new(&api.0, state.checked.clone(), patterns)?));
+        }
+        let is_host = matches!(rule, Rule::Gateway(rule)
+            if rule.0.key.iter().all(|part| part.from == KeySource::Host));
+        let overrides =
+            rule.keyed().and_then(|keyed| Overrides::new(keyed.overrides, is_host, secret));
+        let selector = Selector::new(rule, secret, patterns)?;
+        let rule = Arc::new(rule.clone());
+        Ok(Self { rule, source, index, state, pattern, group, selector, overrides })
+    }
+
+    /// Whether it may tell calls apart by a value, rather than count them all as one.
+    pub(crate) fn has_keys(&self) -> bool {
+        !matches!(self.selector, Selector::EveryCall)
+    }
+
+    /// Within a kind, rules that are false here run before those that are true.
+    pub(crate) fn runs_late(&self) -> bool {
+        matches!(&*self.rule, Rule::Flow(rule) if rule.0.origin.is_none())
+            || self.rule.keyed().is_some_and(|keyed| keyed.queue.is_some())
+    }
+}

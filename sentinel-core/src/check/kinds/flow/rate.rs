@@ -1,0 +1,54 @@
+//! A limit in a period, which warm-up may lower.
+
+use crate::check::limiter::{Demand, Permit};
+use crate::clock::{Nanos, nanos};
+use crate::meter::warm_up::{Curve, WarmUp};
+use crate::meter::word::Words;
+use crate::rule::defaults;
+use crate::rule::flow::WarmUpFields;
+
+#[derive(Debug)]
+pub(super) struct Rate {
+    pub(super) limit: f64,
+    pub(super) per: Nanos,
+    pub(super) curve: Option<Curve>,
+}
+
+impl Rate {
+    pub(super) fn new(limit: f64, per: Nanos, warm_up: Option<WarmUpFields>) -> Self {
+        let curve = warm_up.map(|WarmUpFields { period, cold_factor }| {
+            Curve::new(limit, per, nanos(period), cold_factor.unwrap_or(defaults::COLD_FACTOR))
+        });
+        Self { limit, per, curve }
+    }
+
+    pub(super) fn new_warmth(&self, words: &mut Words) -> Warmth {
+        Warmth(self.curve.map(|_| Box::new(WarmUp::new(words.next()))))
+    }
+
+    /// The limit that holds now in place of the rule's, if the rule has warm-up.
+    #[inline]
+    pub(super) fn warmed(&self, warmth: &Warmth, now: Nanos) -> Option<f64> {
+        Some(warmth.0.as_ref()?.limit(self.curve.as_ref()?, now))
+    }
+}
+
+/// How warm a rule is. It is empty for a rule without warm-up.
+#[derive(Debug)]
+pub(super) struct Warmth(Option<Box<WarmUp>>);
+
+impl Warmth {
+    /// Counts a call that is let through now.
+    #[inline]
+    pub(super) fn add(&self, demand: &Demand, permit: &mut Permit) {
+        if let Some(warm_up) = &self.0 {
+            permit.warmed = warm_up.passed.add(demand.now, demand.weight.into());
+        }
+    }
+
+    pub(super) fn refund(&self, permit: &Permit, demand: &Demand) {
+        if let (Some(warm_up), Some(tag)) = (&self.0, permit.warmed) {
+            warm_up.passed.refund(tag, demand.weight.into());
+        }
+    }
+}

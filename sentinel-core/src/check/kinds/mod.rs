@@ -1,0 +1,44 @@
+//! A limiter for each kind of rule.
+//!
+//! Each takes its rule's fields apart without `..`, so that the compiler points here when a rule
+//! gains a field.
+
+mod degrade;
+mod flow;
+mod keyed;
+mod site;
+mod system;
+
+pub(crate) use flow::{Feed, feed};
+pub(crate) use site::Site;
+
+use super::compile::{CompiledRule, States};
+use super::limiter::{Acquired, Demand, Limiter, Permit};
+use crate::Rule;
+use crate::meter::key::Key;
+
+pub(super) fn limiter(
+    compiled: &CompiledRule,
+    site: &Site<'_>,
+    states: &mut States<'_>,
+) -> Box<dyn Limiter> {
+    match &*compiled.rule {
+        Rule::Flow(rule) => flow::limiter(&rule.0, site, states),
+        Rule::Isolation(rule) => flow::isolation(&rule.0, states),
+        Rule::Degrade(rule) => degrade::limiter(&rule.0, compiled, site, states),
+        Rule::Hotspot(rule) => keyed::limiter(rule.0.keyed(), compiled, site, states),
+        Rule::Gateway(rule) => keyed::limiter(rule.0.keyed(), compiled, site, states),
+        Rule::System(rule) => system::limiter(&rule.0, site, states),
+        Rule::Authority(_) | Rule::Api(_) => Box::new(Unlimited),
+    }
+}
+
+/// For a rule that decides by selecting alone.
+#[derive(Debug)]
+struct Unlimited;
+
+impl Limiter for Unlimited {
+    fn acquire(&self, _: Option<&Key>, _: &Demand, _: &mut Permit) -> Acquired {
+        Ok(())
+    }
+}

@@ -1,0 +1,61 @@
+//! What a rule reads of a call, and what it makes of it.
+
+use crate::Call;
+use crate::meter::key::{Key, Secret};
+use crate::request::{Request, Value};
+
+/// Everything that rules may read of a call.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    pub(crate) call: &'a Call<'a>,
+    pub(crate) request: Option<&'a dyn Request>,
+}
+
+/// What a rule counts a call as.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Subject {
+    /// Nothing: the rule is not about this call.
+    Exempt,
+    /// The same as every other call.
+    Whole,
+    /// One value among many, with an allowance of its own.
+    Value(Key),
+    /// Nothing: the rule refuses it outright.
+    Denied,
+}
+
+impl Subject {
+    #[inline]
+    pub(super) fn of(value: &Value<'_>, secret: Secret) -> Self {
+        Self::Value(match value {
+            Value::Ip(ip, prefix) => Key::of_ip(ip.network(*prefix)),
+            Value::Bytes(bytes) => Key::of(bytes, secret),
+            Value::Owned(bytes) => Key::of(bytes, secret),
+        })
+    }
+
+    #[inline]
+    pub(crate) fn key(&self) -> Option<&Key> {
+        if let Self::Value(key) = self { Some(key) } else { None }
+    }
+
+    /// This subject, for a call that lacks what the rule reads.
+    pub(super) fn for_lack_of_input(self) -> Selection {
+        Selection { subject: self, lacks_input: true }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Selection {
+    pub(crate) subject: Subject,
+    /// Whether the call lacks the origin, entrance, argument or key that the rule reads.
+    /// A layer further in may have it.
+    pub(crate) lacks_input: bool,
+}
+
+impl From<Subject> for Selection {
+    #[inline]
+    fn from(subject: Subject) -> Self {
+        Self { subject, lacks_input: false }
+    }
+}

@@ -1,0 +1,97 @@
+//! Puts a rule with `cluster` to the fleet, and says what follows from the answer.
+
+use std::time::Duration;
+
+use super::stage::Stage;
+use crate::check::{Check, Refused, Subject};
+use crate::clock::{Nanos, nanos};
+use crate::fleet::{Answer, Awaited, Grant, Question, Reply};
+use crate::stats::Counter;
+use crate::{OnFailure, Scope};
+
+pub(super) enum Verdict {
+    /// The call goes on when it is `due`.
+    Pass {
+        due: Nanos,
+        grant: Option<Box<dyn Grant>>,
+    },
+    Refuse(Refused),
+    /// The rule is enforced here, with its limit divided among so many instances.
+    CheckLocally {
+        instances: u32,
+    },
+    /// The answer is yet to come, and is given up at `until`.
+    Await {
+        awaited: Awaited,
+        until: Nanos,
+    },
+}
+
+/// Whether the fleet decides this check. A warning here, not at load, leaves time to attach one.
+#[inline]
+pub(super) fn decides(stage: &Stage, check: &Check, subject: &Subject, weight: u32) -> bool {
+    if check.shared.is_none() || matches!(subject, Subject::Denied) {
+        return false;
+    }
+    let services = &stage.local.services;
+    if services.fleet.get().is_none() && services.warned.of_no_fleet.is_first() {
+        tracing::warn!(
+            resource = stage.name(),
+            "no Redis is attached, so this instance enforces rules with `cluster` alone"
+        );
+    }
+    services.fleet.get().is_some() && check.limiter.cluster_method(subject.key(), weight).is_some()
+}
+
+pub(super) fn ask(
+    (stage, check): (&Stage, &Check),
+    subject: &Subject,
+    weight: u32,
+    now: Nanos,
+) -> Verdict {
+    let (fleet, key) = (stage.local.services.fleet.get(), subject.key());
+    let (Some(rule), Some(fleet), Some(method)) =
+        (&check.shared, fleet, check.limiter.cluster_method(key, weight))
+    else {
+        return Verdict::CheckLocally { instances: 1 };
+    };
+    let key = key.map(|key| key.to_bytes());
+    match fleet.ask(&Question { rule, resource: stage.name(), key: key.as_ref(), weight, method }) {
+        Reply::Now(answer) => follow((stage, check), answer, now),
+        Reply::Later(awaited) if stage.only_observes(check) => {
+            let (state, caller) = (check.compiled.state.clone(), stage.local.caller.clone());
+            let thread_slot = stage.local.thread_slot;
+            let grant = awaited.observe(move || {
+                state.would_refuse.add_one(thread_slot);
+                caller.any_thread.add(Counter::WouldBlock, 1);
+            });
+            Verdict::Pass { due: now, grant: Some(grant) }
+        }
+        Reply::Later(awaited) => {
+            Verdict::Await { awaited, until: now.saturating_add(nanos(rule.timeout)) }
+        }
+    }
+}
+
+pub(super) fn follow((stage, check): (&Stage, &Check), answer: Answer, now: Nanos) -> Verdict {
+    let after = |span: Duration| now.saturating_add(nanos(span));
+    match answer {
+        Answer::Granted { wait, grant } => Verdict::Pass { due: after(wait), grant },
+        Answer::Refused { retry_after } => Verdict::Refuse(Refused::until(retry_after.map(after))),
+        Answer::Unavailable => fall_back(stage, check),
+    }
+}
+
+fn fall_back(stage: &Stage, check: &Check) -> Verdict {
+    let services = &stage.local.services;
+    services.fallbacks.add_one(stage.local.thread_slot);
+    let instances = services.fleet.get().map_or(1, |fleet| fleet.instances().max(1));
+    match check.shared.as_ref().map(|rule| (rule.on_failure, rule.scope)) {
+        Some((OnFailure::Allow, _)) => Verdict::Pass { due: 0, grant: None },
+        Some((OnFailure::Refuse, _)) => Verdict::Refuse(Refused::default()),
+        Some((OnFailure::Local, Scope::Total)) => Verdict::CheckLocally { instances },
+        Some((OnFailure::Local, Scope::PerInstance)) | None => {
+            Verdict::CheckLocally { instances: 1 }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! What a call waits for, and the checks that it still has before it.
+
+use std::task::{Context, Poll};
+
+use super::stage::CheckId;
+use crate::check::Subject;
+use crate::clock::Nanos;
+use crate::fleet::Awaited;
+
+/// A check that applies to the call, with all that it needs to run later without the request.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PendingCheck {
+    pub(super) id: CheckId,
+    pub(super) subject: Subject,
+    /// See [`Judged::is_final`](super::state::Judged::is_final).
+    pub(super) is_final: bool,
+    /// Whether the fleet decides it.
+    pub(super) is_shared: bool,
+}
+
+/// Every wait ends at a known time at the latest. Some can be ended earlier from outside.
+#[derive(Debug)]
+pub(super) struct Wait {
+    pub(super) until: Nanos,
+    pub(super) reason: Reason,
+}
+
+#[derive(Debug)]
+pub(super) enum Reason {
+    /// The turn that the call's newest permit gives it.
+    Turn,
+    /// A turn that the fleet gave.
+    SharedTurn,
+    /// The fleet's answer about a check.
+    Answer(Awaited, PendingCheck),
+}
+
+impl Wait {
+    /// Ready when something other than time has ended the wait.
+    pub(super) fn poll_ended_early(&self, cx: &mut Context<'_>) -> Poll<()> {
+        match &self.reason {
+            Reason::Answer(awaited, _) => awaited.poll_arrived(cx),
+            Reason::Turn | Reason::SharedTurn => Poll::Pending,
+        }
+    }
+}

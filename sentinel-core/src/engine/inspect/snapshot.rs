@@ -1,0 +1,72 @@
+//! Gathers the statistics.
+
+use std::cmp::Reverse;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::check::CompiledRule;
+use crate::engine::parts::Engine;
+use crate::meter::key::Key;
+use crate::stats::{BreakerStats, FleetStatus, KeyStats, ResourceStats, RuleStats, Snapshot};
+
+pub(crate) fn snapshot(engine: &Engine) -> Snapshot {
+    let (services, rules) = (&engine.services, engine.loader.in_force());
+    let (now, (mut tracked, mut inbound)) = (services.clock.now(), engine.registry.all());
+    let taken_at = services.clock.wall_time(now);
+    tracked.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+    let (mut resources, mut breakers) = (Vec::with_capacity(tracked.len()), Vec::new());
+    for resource in tracked {
+        let (callers, its_inbound) = resource.stats();
+        if callers.is_empty() {
+            continue;
+        }
+        inbound += its_inbound;
+        resources.push(ResourceStats { name: resource.name.clone(), callers });
+        for check in resource.plan(&rules, services).checks.iter() {
+            if let Some(state) = check.limiter.breaker_state(now) {
+                let (resource, rule) = (resource.name.clone(), check.compiled.rule.clone());
+                breakers.push(BreakerStats { resource, rule, state });
+            }
+        }
+    }
+    let fleet = services.fleet.get().map(|fleet| FleetStatus {
+        instances: fleet.instances(),
+        problem: fleet.problem(),
+        fallbacks: services.fallbacks.sum(),
+    });
+    let rules = rules.all.iter().map(|in_force| rule_stats(&in_force.compiled)).collect();
+    Snapshot { taken_at, inbound, resources, rules, breakers, fleet }
+}
+
+pub(crate) fn most_refused_keys(engine: &Engine, count: usize) -> Vec<KeyStats> {
+    let (rules, mut most) = (engine.loader.in_force(), Vec::<(&CompiledRule, Key, u32)>::new());
+    for compiled in rules.all.iter().map(|in_force| &*in_force.compiled) {
+        let Some(table) = compiled.state.table.get().filter(|_| compiled.has_keys()) else {
+            continue;
+        };
+        most.extend(table.refused().into_iter().map(|(key, refusals)| (compiled, key, refusals)));
+        most.sort_by_key(|(_, _, refusals)| Reverse(*refusals));
+        most.truncate(count);
+    }
+    let describe = |(compiled, key, refusals): (&CompiledRule, Key, u32)| KeyStats {
+        rule: compiled.rule.clone(),
+        key: key.to_string(),
+        refused: refusals.into(),
+    };
+    most.into_iter().map(describe).collect()
+}
+
+fn rule_stats(compiled: &CompiledRule) -> RuleStats {
+    let state = &compiled.state;
+    let table = state.table.get().filter(|_| compiled.has_keys());
+    let (keys, forgotten_keys) = table.map_or((0, 0), |table| table.size());
+    RuleStats {
+        rule: compiled.rule.clone(),
+        source: compiled.source.clone(),
+        index: compiled.index,
+        checked: state.checked.load(Relaxed),
+        refused: state.refused.sum(),
+        would_refuse: state.would_refuse.sum(),
+        keys,
+        forgotten_keys,
+    }
+}

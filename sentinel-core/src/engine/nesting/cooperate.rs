@@ -1,0 +1,201 @@
+//! What layers on one request do for each other, so that together they act as one.
+//!
+//! They count the request once and apply each rule once. While an inner layer makes the request
+//! wait, the outer ones are paused. When it refuses, they withdraw their calls.
+
+use std::sync::Arc;
+
+use super::outer::{OuterLayers, belongs_to};
+use super::stack::{Loan, with_enclosing};
+use crate::RuleKind;
+use crate::check::Check;
+use crate::clock::Nanos;
+use crate::engine::call::{
+    Blocked, CallGuard, CallState, CheckId, Judged, Position, RequestId, Stage,
+};
+use crate::engine::resources::LocalResource;
+use crate::engine::rules::Kinds;
+use crate::services::Services;
+
+/// Writes the entrance of a call that is made inside `enclosing`: the nearest one that was given,
+/// or else the resource of the nearest inbound call.
+#[inline]
+pub(crate) fn inherit_entrance(enclosing: &[CallGuard], engine: &Services, entrance: &mut String) {
+    let calls = || {
+        let all = enclosing.iter().rev().filter_map(CallGuard::state);
+        all.filter(|call| belongs_to(call, engine))
+    };
+    let given = calls().map(|call| call.entrance.as_str()).find(|given| !given.is_empty());
+    let resource = || Some(calls().find(|call| call.flags.inbound)?.stages.last()?.name());
+    entrance.push_str(given.or_else(resource).unwrap_or_default());
+}
+
+impl OuterLayers<'_> {
+    /// Gives `call` a stage at the resource `name`, if one of these layers has one. It goes by that
+    /// layer's plan and counters, and leaves the counting of the call to that layer.
+    #[inline]
+    pub(crate) fn share_stage(&self, name: &str, kinds: Kinds, call: &mut CallState) -> bool {
+        let stage = call.stages.len();
+        for outer in self.iter() {
+            let Some(at) = outer.stages.iter().position(|stage| stage.name() == name) else {
+                continue;
+            };
+            if call.stages.len() == stage {
+                let mut shared = outer.stages[at].clone();
+                (shared.kinds, shared.counts) = (kinds, false);
+                call.stages.push(shared);
+            }
+            if outer.stages[at].kinds.overlaps(kinds) {
+                let judged = outer.judged().filter(|judged| judged.id.stage == at);
+                let here = |judged: Judged| Judged { id: CheckId { stage, ..judged.id }, ..judged };
+                call.judged_outside.extend(judged.map(here));
+            }
+        }
+        call.stages.len() > stage
+    }
+
+    /// System rules are checked once for a request, whatever its resources are.
+    #[inline]
+    pub(crate) fn check_system_rules(&self) -> bool {
+        self.iter().any(|outer| outer.stages[0].kinds.has(RuleKind::System))
+    }
+
+    /// Whether one of them has already put the request to `check`, which belongs to `local`.
+    fn have_applied(&self, local: &LocalResource, check: &Check) -> bool {
+        self.iter().any(|outer| {
+            outer.judged().filter(|judged| judged.is_final).any(|judged| {
+                let (stage, theirs) = judged.id.find(&outer.stages);
+                Arc::ptr_eq(&theirs.compiled.state, &check.compiled.state)
+                    && (check.kind == RuleKind::System || stage.is_at(local))
+            })
+        })
+    }
+}
+
+/// Places a new `call` inside `outer`, which forget how any earlier attempt at the request went.
+/// Returns a warning to give once no call is borrowed.
+#[inline]
+pub(crate) fn join(call: &mut CallState, outer: &mut OuterLayers<'_>, now: Nanos) -> Warning {
+    call.flags.position = outer.position;
+    for outer in outer.iter_mut() {
+        outer.flags.is_refused_inside = false;
+        outer.unpause(now);
+    }
+    if outer.is_repeated { Warning::RepeatedLayer } else { Warning::None }
+}
+
+/// Runs `work` inside a call. A panic in it fails the call.
+#[inline]
+pub(crate) fn enclose<T>(guard: &mut CallGuard, work: impl FnOnce() -> T) -> T {
+    if let Some(call) = guard.state_mut().filter(|call| may_join_late(call)) {
+        join_late(call);
+    }
+    let mut loan = Loan::new(guard);
+    let result = work();
+    loan.has_returned = true;
+    result
+}
+
+/// Lets `decide` take a call further, and makes the outer layers wait for as long as it does.
+/// The wait is then no part of their response time, and the request is not yet counted as admitted.
+#[inline]
+pub(crate) fn resume(
+    call: &mut CallState,
+    now: Nanos,
+    decide: impl FnOnce(&mut CallState) -> Result<(), Blocked>,
+) -> Result<(), Blocked> {
+    let was_waiting = call.is_waiting();
+    if was_waiting && may_join_late(call) {
+        join_late(call);
+    }
+    decide(call)?;
+    if call.flags.position == Position::Inner && (was_waiting || call.is_waiting()) {
+        with_enclosing(|enclosing| {
+            let request = call.flags.request.as_ref();
+            for outer in OuterLayers::find(enclosing, call.services(), request).iter_mut() {
+                if call.is_waiting() { outer.pause(now) } else { outer.unpause(now) }
+            }
+        });
+    }
+    Ok(())
+}
+
+/// Tells the layers around this point that `request` has been refused, if they are on it too.
+/// The layer that refused calls this when its future yields the refusal.
+pub fn report_refusal(request: &RequestId, blocked: &Blocked) {
+    let local = &blocked.local;
+    let is_charged_twice = with_enclosing(|enclosing| {
+        let mut outer = OuterLayers::find(enclosing, &local.services, Some(request));
+        outer.iter_mut().for_each(|outer| outer.flags.is_refused_inside = true);
+        outer.have_applied(local, blocked.check())
+    });
+    if is_charged_twice {
+        Warning::DoubleCharge.give(&local.services, blocked.resource());
+    }
+}
+
+#[inline]
+fn may_join_late(call: &CallState) -> bool {
+    call.flags.position == Position::Unknown && !with_enclosing(|enclosing| enclosing.is_empty())
+}
+
+/// Joins layers that were out of sight when the call was checked. A `Buffer` calls its service on
+/// another task, but the future that it gets is polled inside the outer layers.
+#[cold]
+fn join_late(call: &mut CallState) {
+    if call.has_responded() {
+        return;
+    }
+    let (services, now) = (call.stages[0].local.services.clone(), call.now());
+    let warning = with_enclosing(|enclosing| {
+        let mut outer = OuterLayers::find(enclosing, &services, call.flags.request.as_ref());
+        let warning = join(call, &mut outer, now);
+        if outer.is_empty() {
+            return warning;
+        }
+        // Takes the admission off the counters, and puts it back on those that remain its own.
+        call.pause(now);
+        for stage in &mut call.stages {
+            let is_there = |theirs: &Stage| theirs.is_at(&stage.local);
+            stage.counts &= !outer.iter().any(|outer| outer.stages.iter().any(is_there));
+        }
+        call.unpause(now);
+        let mut applied = call.judged().map(|judged| judged.id.find(&call.stages));
+        let is_twice = applied.any(|(stage, check)| outer.have_applied(&stage.local, check));
+        if is_twice { Warning::DoubleCharge } else { Warning::None }
+    });
+    warning.give(&services, call.stages.last().map_or("", Stage::name));
+}
+
+/// A stack of layers that limits a request more than its rules say.
+#[derive(Clone, Copy)]
+#[must_use]
+pub(crate) enum Warning {
+    None,
+    RepeatedLayer,
+    DoubleCharge,
+}
+
+impl Warning {
+    #[inline]
+    pub(crate) fn give(self, services: &Services, resource: &str) {
+        let (flag, message) = match self {
+            Self::None => return,
+            Self::RepeatedLayer => (
+                &services.warned.of_a_repeated_layer,
+                "a request met the same layer twice on the same path, and is counted as two \
+                 requests: that is right if a handler called its own route, but if the layer was \
+                 added twice, remove one",
+            ),
+            Self::DoubleCharge => (
+                &services.warned.of_a_double_charge,
+                "two layers with a `Buffer` between them check the same rule, so each request is \
+                 charged twice: put both on one side of the `Buffer`, or use single layers that \
+                 check different kinds of rule",
+            ),
+        };
+        if flag.is_first() {
+            tracing::warn!(resource, "{message}");
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Everything that one engine owns.
+
+use std::sync::Arc;
+
+use super::resources::{Registry, ThreadCaches};
+use super::rules::Loader;
+use crate::clock::EngineClock;
+use crate::services::Services;
+
+/// Aligned, so that handles being cloned do not disturb the cache line that every call reads.
+#[derive(Debug)]
+#[repr(align(64))]
+pub(super) struct Engine {
+    pub(super) services: Arc<Services>,
+    pub(super) loader: Loader,
+    pub(super) registry: Arc<Registry>,
+    pub(super) caches: ThreadCaches,
+}
+
+impl Engine {
+    pub(super) fn new(clock: EngineClock, max_resources: usize, max_callers: usize) -> Self {
+        let services = Arc::new(Services::new(clock));
+        let registry = Arc::new(Registry::new(max_resources, max_callers));
+        let caches = ThreadCaches::new(registry.clone(), services.clone());
+        Self { services, loader: Loader::new(), registry, caches }
+    }
+
+    /// A call would renew its resource's plan by itself. Doing it now keeps that work off most calls.
+    pub(super) fn renew_plans(&self) {
+        let rules = self.loader.in_force();
+        for resource in self.registry.all().0 {
+            resource.plan(&rules, &self.services);
+        }
+    }
+}

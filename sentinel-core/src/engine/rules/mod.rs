@@ -1,0 +1,14 @@
+//! The rules in force, and the plan that they make for a resource.
+
+mod kinds;
+mod loader;
+mod plan;
+mod rule_set;
+mod source;
+
+pub use kinds::Kinds;
+pub(super) use loader::Loader;
+pub use plan::OVERFLOW;
+pub(super) use plan::Plan;
+pub(super) use rule_set::RuleSet;
+pub use source::SourceStatus;

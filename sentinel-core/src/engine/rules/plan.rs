@@ -1,0 +1,62 @@
+//! The checks of one resource under one version of the rules.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::rule_set::{InForce, RuleSet};
+use crate::check::{self, Check, Feed, Site, States};
+use crate::meter::word::Words;
+use crate::rule::flow::OTHER_ORIGINS;
+use crate::services::Services;
+use crate::{Mode, Rule};
+
+/// The name that stands for all resources, origins or entrances beyond the engine's bounds.
+pub const OVERFLOW: &str = "(overflow)";
+
+/// Its clones share the checks.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Plan {
+    pub(crate) version: u64,
+    /// In the order in which they run.
+    pub(crate) checks: Arc<[Check]>,
+    /// The rules of other resources that count this one's admitted calls.
+    pub(crate) feeds: Arc<[Box<dyn Feed>]>,
+}
+
+impl Plan {
+    /// The plan of the same resource under newer `rules`, which takes over this one's state.
+    pub(crate) fn renewed(
+        &self,
+        (name, id): (&Arc<str>, u64),
+        rules: &RuleSet,
+        services: &Arc<Services>,
+    ) -> Self {
+        let is_overflow = &**name == OVERFLOW;
+        let in_force = rules.rules_of(name, is_overflow);
+        let named_origins = Arc::new(in_force.iter().copied().filter_map(named_origin).collect());
+        let site = Site { name, id, is_overflow, named_origins, services };
+        let by_rule =
+            |check: &Check| Some((Arc::as_ptr(&check.compiled.state), check.own_state.clone()?));
+        let mut kept: HashMap<_, _> = self.checks.iter().filter_map(by_rule).collect();
+        let mut words = Words::default();
+        let checks = (in_force.into_iter())
+            .filter_map(|InForce { compiled, shared }| {
+                let own = kept.remove(&Arc::as_ptr(&compiled.state));
+                let states = States::new(&compiled.state, own, &mut words);
+                Check::new(compiled, shared.clone(), &site, states)
+            })
+            .collect();
+        let feeds = (rules.related_to(name))
+            .filter_map(|compiled| {
+                let Rule::Flow(rule) = &*compiled.rule else { return None };
+                Some(check::feed(&rule.0, &States::new(&compiled.state, None, &mut words)))
+            })
+            .collect();
+        Self { version: rules.version, checks, feeds }
+    }
+}
+
+fn named_origin(in_force: &InForce) -> Option<String> {
+    let Rule::Flow(rule) = &*in_force.compiled.rule else { return None };
+    rule.0.origin.clone().filter(|origin| rule.0.mode == Mode::Enforce && origin != OTHER_ORIGINS)
+}

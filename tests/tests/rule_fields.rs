@@ -1,0 +1,157 @@
+//! Names each place that a new field of a rule has not reached yet.
+//!
+//! The compiler names the places in the core. `sentinel-cli` tests that the schema has the model's
+//! fields, and the tests here go on from the schema.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use sentinel_config::{Section, describe};
+use sentinel_tests::rules;
+use sentinel_tower::{
+    ApiGroup, AuthorityRule, Cluster, DegradeRule, FlowRule, GatewayKey, GatewayRule,
+    GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, Rules, Scope, SystemRule,
+    Threshold,
+};
+use serde_json::{Value, json};
+
+const EVERY_FIELD: &str = include_str!("browser/every_field.yaml");
+
+/// Each field as `flow.limit` or `cluster.scope`, and each choice but a default as `scope=total`.
+fn in_the_schema() -> BTreeSet<String> {
+    let schema: Value =
+        serde_json::from_str(include_str!("../../sentinel-cli/src/schema.json")).unwrap();
+    let choices = |name: &str, part: &Value| -> Vec<String> {
+        let choices = part["enum"].as_array().into_iter().flatten();
+        let others = choices.filter(|choice| **choice != part["default"]);
+        others.map(|choice| format!("{name}={}", choice.as_str().unwrap())).collect()
+    };
+    let mut all = BTreeSet::new();
+    for (name, part) in schema["definitions"].as_object().unwrap() {
+        all.extend(choices(name, part));
+        for (field, part) in part["properties"].as_object().into_iter().flatten() {
+            all.insert(format!("{name}.{field}"));
+            all.extend(choices(field, part));
+        }
+    }
+    assert!(all.contains("cluster.scope") && all.contains("from=cookie"));
+    all
+}
+
+/// Calls `visit` with the name of each field in `value`, its JSON pointer, and its value.
+fn walk(name: &str, pointer: &str, value: &Value, visit: &mut impl FnMut(&str, &str, &Value)) {
+    for (at, item) in value.as_array().into_iter().flatten().enumerate() {
+        walk(name, &format!("{pointer}/{at}"), item, visit);
+    }
+    for (field, value) in value.as_object().into_iter().flatten() {
+        let pointer = format!("{pointer}/{field}");
+        visit(&format!("{name}.{field}"), &pointer, value);
+        walk(field, &pointer, value, visit);
+    }
+}
+
+fn missing_from(rules: &Rules) -> BTreeSet<String> {
+    let mut missing = in_the_schema();
+    walk("", "", &json!(rules), &mut |name, _, value| {
+        missing.remove(name);
+        let field = name.rsplit('.').next().unwrap();
+        missing.remove(&format!("{field}={}", value.as_str().unwrap_or_default()));
+    });
+    // The browser test gives each rule an id itself.
+    missing.retain(|name| !name.ends_with(".id"));
+    missing
+}
+
+/// The browser test saves each of these rules through its form, and fails if a field is lost.
+#[test]
+fn the_consoles_form_is_tested_with_every_field() {
+    assert_eq!(missing_from(&rules(EVERY_FIELD)), BTreeSet::new(), "add to every_field.yaml");
+}
+
+#[test]
+fn every_section_can_be_named() {
+    let rules = rules(EVERY_FIELD);
+    let mut sections: Vec<_> = rules.iter().map(|rule| rule.section()).collect();
+    sections.dedup();
+    let named = Section::ALL.iter().map(|section| format!("{section:?}").to_lowercase());
+    assert_eq!(named.collect::<Vec<_>>(), sections);
+}
+
+#[test]
+fn the_rule_reference_has_every_field() {
+    let page = include_str!("../../docs/rules.md");
+    let code = page.split("```").step_by(2).flat_map(|text| text.split('`').skip(1).step_by(2));
+    let words: BTreeSet<_> =
+        code.flat_map(|code| code.split(|c: char| !c.is_alphanumeric() && c != '_')).collect();
+    let mut missing = in_the_schema();
+    missing.retain(|name| !words.contains(name.rsplit(['.', '=']).next().unwrap()));
+    assert_eq!(missing, BTreeSet::new(), "describe these in docs/rules.md");
+}
+
+#[test]
+fn a_rules_plain_words_depend_on_every_field() {
+    /// These tune how a rule works, and do not change what it is for.
+    const TOO_FINE: &[&str] = &["buckets", "max_keys", "timeout"];
+
+    let (file, schema, mut unsaid) = (json!(rules(EVERY_FIELD)), in_the_schema(), BTreeSet::new());
+    let words = |file: &Value| -> Option<Vec<String>> {
+        let rules = serde_json::from_value::<Rules>(file.clone()).ok()?;
+        rules.validate().is_ok().then(|| rules.iter().map(describe).collect())
+    };
+    walk("", "", &file, &mut |name, pointer, _| {
+        let ((parent, field), mut without) = (pointer.rsplit_once('/').unwrap(), file.clone());
+        without.pointer_mut(parent).unwrap().as_object_mut().unwrap().remove(field);
+        if words(&without) == words(&file) && !parent.is_empty() && !TOO_FINE.contains(&field) {
+            unsaid.insert(name.to_owned());
+        }
+        for choice in schema.iter().filter_map(|name| name.strip_prefix(&format!("{field}="))) {
+            let mut other = file.clone();
+            *other.pointer_mut(pointer).unwrap() = choice.into();
+            if other != file && words(&other) == words(&file) {
+                unsaid.insert(format!("{field}={choice}"));
+            }
+        }
+    });
+    assert_eq!(unsaid, BTreeSet::new(), "say these in sentinel-config's describe.rs");
+}
+
+#[test]
+fn builders_can_set_every_field() {
+    let (time, route) = (Duration::from_secs(2), || GatewayTarget::route("r"));
+    let cluster = Cluster::new().scope(Scope::PerInstance).timeout(time);
+    let (allow, refuse) = (OnFailure::Allow, OnFailure::Refuse);
+    macro_rules! keyed {
+        ($rule:expr) => {
+            $rule.burst(1).queue(time).override_for("a", 1).max_keys(1).cluster(Cluster::new())
+        };
+    }
+    let flow = FlowRule::new("r", 1, time).buckets(1).origin("o").entrance("e").related("r");
+    let gateway = GatewayRule::new(route(), 1, time)
+        .key(GatewayKey::ip().exact("a").missing(Missing::Share))
+        .key(GatewayKey::host().prefix("a").missing(Missing::Refuse))
+        .key(GatewayKey::header("a").contains("a"))
+        .key(GatewayKey::query("a").regex("a"))
+        .key(GatewayKey::cookie("a"));
+    let slow = DegradeRule::slow_ratio("r", time, Threshold::Above(0.5), time);
+    let observe = Mode::Observe;
+    let built = Rules::new()
+        .with(flow.queue(time).warm_up_with_cold_factor(time, 2).mode(Mode::Off))
+        .with(FlowRule::concurrency("r", 1).cluster(cluster.clone().on_failure(allow)))
+        .with(slow.min_calls(1).per(time).buckets(1).probes(1).mode(observe))
+        .with(DegradeRule::error_ratio("r", Threshold::AtLeast(0.5), time))
+        .with(DegradeRule::error_count("r", Threshold::AtLeast(1.0), time))
+        .with(IsolationRule::new("r", 1).cluster(cluster.on_failure(refuse)).mode(observe))
+        .with(keyed!(HotspotRule::new("r", 0, 1, time)).mode(observe))
+        .with(HotspotRule::concurrency("r", 0, 1))
+        .with(ApiGroup::new("g", "/a").except("/b").mode(observe))
+        .with(keyed!(gateway).mode(observe))
+        .with(GatewayRule::concurrency(GatewayTarget::api("g"), 1))
+        .with(SystemRule::qps(1).mode(observe))
+        .with(SystemRule::concurrency(1))
+        .with(SystemRule::avg_rt(time))
+        .with(SystemRule::load(1))
+        .with(SystemRule::cpu(0.5).bbr())
+        .with(AuthorityRule::allow("r", ["a"]).mode(observe))
+        .with(AuthorityRule::deny("r", ["a"]));
+    assert_eq!(missing_from(&built), BTreeSet::new(), "use their builder methods here");
+}
