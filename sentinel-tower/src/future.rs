@@ -8,13 +8,13 @@ use std::task::{Context, Poll, ready};
 use http::{Request, Response};
 use http_body::Body;
 use pin_project_lite::pin_project;
-use sentinel_core::internal::{LayerEntry, RequestId};
+use sentinel_core::internal::LayerEntry;
 use sentinel_core::{Entry, Ticket};
 use tower_service::Service;
 
 use crate::outcome::Watch;
 use crate::queue::Queued;
-use crate::refusal::{self, Refusal};
+use crate::refusal::Refusal;
 use crate::settings::Settings;
 use crate::{Fallback, NoFallback, ResponseBody};
 
@@ -46,7 +46,7 @@ pin_project! {
 pub(crate) struct Waiting<S, B, F> {
     queued: Queued,
     admitted: Entry,
-    request: Option<(Request<B>, RequestId)>,
+    request: Option<Request<B>>,
     inner: S,
     settings: Arc<Settings>,
     fallback: F,
@@ -55,7 +55,7 @@ pub(crate) struct Waiting<S, B, F> {
 impl<S, B, F> Waiting<S, B, F> {
     pub(crate) fn new(
         ticket: Ticket,
-        request: (Request<B>, RequestId),
+        request: Request<B>,
         inner: S,
         settings: Arc<Settings>,
         fallback: F,
@@ -85,14 +85,11 @@ impl<S: Service<Request<B>>, B, F: Fallback<B>> Waiting<S, B, F> {
             self.admitted.take().fail();
             return Poll::Ready(Err(error));
         }
-        let Some((request, id)) = self.request.take() else { return Poll::Pending };
+        let Some(request) = self.request.take() else { return Poll::Pending };
         Poll::Ready(Ok(match refused {
-            Some(blocked) => ResponseFuture::refused(refusal::refuse(
-                &self.settings.style,
-                &self.fallback,
-                (request, id),
-                blocked,
-            )),
+            Some(blocked) => {
+                ResponseFuture::refused(self.settings.refuse(&self.fallback, request, blocked))
+            }
             None => {
                 ResponseFuture::call(&mut self.inner, request, self.admitted.take(), &self.settings)
             }

@@ -10,7 +10,7 @@ use tower_service::Service;
 
 use crate::future::{ResponseFuture, Waiting};
 use crate::settings::Settings;
-use crate::{Fallback, NoFallback, ResponseBody, refusal};
+use crate::{Fallback, NoFallback, ResponseBody};
 
 /// A service behind one of this crate's layers. Its clones share all state.
 ///
@@ -62,7 +62,7 @@ where
     #[inline]
     fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
         let (head, body) = request.into_parts();
-        let (decision, id) = self.settings.decide(&head);
+        let decision = self.settings.decide(&head);
         let request = Request::from_parts(head, body);
         match decision {
             Decision::Admitted(entry) => {
@@ -71,18 +71,12 @@ where
             Decision::Wait(ticket) => {
                 self.give_up_readiness();
                 let Self { inner, settings, fallback } = self.clone();
-                let waiting = Waiting::new(ticket, (request, id), inner, settings, fallback);
+                let waiting = Waiting::new(ticket, request, inner, settings, fallback);
                 ResponseFuture::waiting(waiting)
             }
             Decision::Blocked(blocked) => {
                 self.give_up_readiness();
-                let style = &self.settings.style;
-                ResponseFuture::refused(refusal::refuse(
-                    style,
-                    &self.fallback,
-                    (request, id),
-                    blocked,
-                ))
+                ResponseFuture::refused(self.settings.refuse(&self.fallback, request, blocked))
             }
         }
     }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use http::Request;
 use http::request::Parts;
-use sentinel_core::internal::{Kinds, LayerChecks, LayerEntry, RequestId, enter_layer};
-use sentinel_core::{Decision, Entry, Sentinel};
+use sentinel_core::internal::{Kinds, LayerChecks, LayerEntry, enter_layer};
+use sentinel_core::{Blocked, Decision, Entry, Sentinel};
 
 use crate::read::{Incoming, Reader};
-use crate::refusal::{AnyHandler, Style};
-use crate::{Classifier, DefaultClassifier, DefaultHandler};
+use crate::refusal::{AnyHandler, Refusal, Style};
+use crate::{Classifier, DefaultClassifier, DefaultHandler, Fallback};
 
 /// Aligned, so that the reference count, which axum changes on every request, is on a line of its own.
 #[derive(Clone)]
@@ -49,15 +50,25 @@ impl Settings {
 
     /// The engine's decision on a request. One that the layer skips is admitted as no call.
     #[inline]
-    pub(crate) fn decide(&self, head: &Parts) -> (Decision, RequestId) {
+    pub(crate) fn decide(&self, head: &Parts) -> Decision {
         let request = Incoming::new(&self.reader, head);
-        let id = request.id(self.id);
         if request.is_skipped() {
-            return (Decision::Admitted(Entry::none()), id);
+            return Decision::Admitted(Entry::none());
         }
-        let decision = request
-            .with_call(|call| enter_layer(&self.sentinel, call, &request, &self.checks, &id));
-        (decision, id)
+        let Self { sentinel, checks, .. } = self;
+        request.with_call(|call| enter_layer(sentinel, call, &request, checks, request.id(self.id)))
+    }
+
+    #[cold]
+    pub(crate) fn refuse<B>(
+        &self,
+        fallback: &impl Fallback<B>,
+        request: Request<B>,
+        blocked: Blocked,
+    ) -> Refusal {
+        let (head, body) = request.into_parts();
+        let id = Incoming::new(&self.reader, &head).id(self.id);
+        Refusal::new(&self.style, fallback, (head, body), id, blocked)
     }
 
     pub(crate) fn classifier(&self) -> &dyn Classifier {

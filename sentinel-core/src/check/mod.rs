@@ -27,6 +27,8 @@ use crate::{Mode, RuleKind};
 pub(crate) struct Check {
     pub(crate) kind: RuleKind,
     pub(crate) observes: bool,
+    /// Whether it applies to every call and decides here, so that there is nothing to select.
+    pub(crate) is_unconditional: bool,
     pub(crate) limiter: Box<dyn Limiter>,
     /// Set if the rule has `cluster`.
     pub(crate) shared: Option<Arc<SharedRule>>,
@@ -46,14 +48,16 @@ impl Check {
         site: &Site<'_>,
         mut states: States<'_>,
     ) -> Option<Self> {
+        let tests_name = site.is_overflow && compiled.pattern.is_some();
         Some(Self {
             kind: compiled.rule.kind()?,
             observes: compiled.rule.mode() == Mode::Observe,
+            is_unconditional: !compiled.has_keys() && !tests_name && shared.is_none(),
             limiter: kinds::limiter(compiled, site, &mut states),
             shared,
             compiled: compiled.clone(),
             own_state: states.into_own(),
-            tests_name: site.is_overflow && compiled.pattern.is_some(),
+            tests_name,
             named_origins: site.named_origins.clone(),
         })
     }

@@ -8,10 +8,10 @@ use super::call::{Blocked, CallFlags, CallGuard, CallState, RequestId};
 use super::entry::Entry;
 use super::nesting::{self, OuterLayers};
 use super::parts::Engine;
-use super::stages::{self, LayerChecks};
+use super::stages::{self, Arrival, LayerChecks};
 use crate::Call;
-use crate::check::Input;
 use crate::clock::Nanos;
+use crate::request::Request;
 
 /// The engine's answer to a call.
 #[derive(Debug)]
@@ -28,38 +28,38 @@ pub enum Decision {
 /// Decides on a new call. `id` is given by a layer, and lets other layers on its request find it.
 pub(super) fn decide(
     engine: &Engine,
-    input: &Input<'_>,
+    call: &Call<'_>,
+    request: Option<&dyn Request>,
     checks: &LayerChecks,
-    id: Option<&RequestId>,
+    id: Option<RequestId>,
 ) -> Decision {
-    let (services, Call { weight, prioritized, inbound, .. }) = (&*engine.services, *input.call);
-    let (request, keeps_charge) = (id.copied(), checks.keeps_charge);
-    let flags =
-        CallFlags { weight, prioritized, inbound, keeps_charge, request, ..Default::default() };
-    let (now, mut entrance) = (services.clock.now(), String::new());
-
-    let mut warning = None;
-    let mut guard = CallGuard::new(flags, |call| {
-        nesting::with_enclosing(|enclosing| {
-            // The call borrows the text until it has been checked.
-            entrance = std::mem::take(&mut call.entrance);
-            match input.call.entrance {
-                Some(given) => entrance.push_str(given),
-                None if inbound && input.request.is_some() => {}
-                None => nesting::inherit_entrance(enclosing, services, &mut entrance),
-            }
-            let input = Input { call: &input.call.entrance(&entrance), ..*input };
-            let mut outer = OuterLayers::find(enclosing, services, id);
-            stages::open(engine, call, (&input, checks), &outer, now);
-            warning = Some(nesting::join(call, &mut outer, now));
-        });
+    let (now, Call { weight, prioritized, inbound, .. }) = (engine.services.clock.now(), *call);
+    let (keeps_charge, arrival) = (checks.keeps_charge, Arrival { call, request, checks, now });
+    let flags = CallFlags { weight, prioritized, inbound, keeps_charge, ..Default::default() };
+    let guard = CallGuard::new(CallFlags { request: id, ..flags }, |state| {
+        state.entrance.push_str(call.entrance.unwrap_or_default());
+        if nesting::is_empty() {
+            stages::open(engine, state, &arrival, None);
+        } else {
+            open_nested(engine, state, &arrival);
+        }
     });
-    warning.into_iter().for_each(|warning| warning.give(services, input.call.resource));
-    advance(guard.take(), now, |call| {
-        let checked = call.check(&Input { call: &input.call.entrance(&entrance), ..*input }, now);
-        call.entrance = entrance;
-        checked
-    })
+    advance(guard, now, |state| state.check(call, request, now))
+}
+
+/// Opens the stages of a call that is made inside others.
+fn open_nested(engine: &Engine, state: &mut CallState, arrival: &Arrival<'_>) {
+    let services = &*engine.services;
+    let warning = nesting::with_enclosing(|enclosing| {
+        // An inbound request is an entrance itself.
+        if state.entrance.is_empty() && !(arrival.call.inbound && arrival.request.is_some()) {
+            nesting::inherit_entrance(enclosing, services, &mut state.entrance);
+        }
+        let mut outer = OuterLayers::find(enclosing, services, state.flags.request.as_ref());
+        stages::open(engine, state, arrival, (!outer.is_empty()).then_some(&outer));
+        nesting::join(state, &mut outer, arrival.now)
+    });
+    warning.give(services, arrival.call.resource);
 }
 
 /// What a call has come to, once `step` has taken it as far as it can go now.

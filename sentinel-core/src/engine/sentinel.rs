@@ -10,7 +10,6 @@ use super::parts::Engine;
 use super::rules::{Kinds, SourceStatus};
 use super::source::RuleSource;
 use super::stages::LayerChecks;
-use crate::check::Input;
 use crate::fleet::Fleet;
 use crate::machine::Reading;
 use crate::request::Request;
@@ -126,7 +125,7 @@ pub fn enter_request(
     request: Option<&dyn Request>,
     kinds: Kinds,
 ) -> Decision {
-    decide(&sentinel.0, &Input { call, request }, &LayerChecks::new(kinds), None)
+    decide(&sentinel.0, call, request, &LayerChecks::new(kinds), None)
 }
 
 /// Like [`enter_request`], for a layer, which works together with the others on its request.
@@ -136,9 +135,9 @@ pub fn enter_layer(
     call: &Call<'_>,
     request: &dyn Request,
     checks: &LayerChecks,
-    id: &RequestId,
+    id: RequestId,
 ) -> Decision {
-    decide(&sentinel.0, &Input { call, request: Some(request) }, checks, Some(id))
+    decide(&sentinel.0, call, Some(request), checks, Some(id))
 }
 
 /// The API groups of an inbound `request` and then the call's own resource, each with its rules.

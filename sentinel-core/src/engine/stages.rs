@@ -3,11 +3,11 @@
 use super::call::{CallState, Stage};
 use super::nesting::OuterLayers;
 use super::parts::Engine;
-use super::resources::{CallRole, CallerName, LocalResources, ThreadCache};
-use super::rules::{Kinds, RuleSet};
-use crate::RuleKind;
-use crate::check::Input;
+use super::resources::{CallRole, CallerName, ThreadCache};
+use super::rules::Kinds;
 use crate::clock::Nanos;
+use crate::request::Request;
+use crate::{Call, RuleKind};
 
 /// What one layer checks.
 #[derive(Clone, Copy, Debug)]
@@ -28,63 +28,61 @@ impl LayerChecks {
     }
 }
 
-/// Gives `call` its stages: the API groups of its request, then its own resource.
+/// A new call, as it reaches the engine.
+pub(super) struct Arrival<'a> {
+    pub(super) call: &'a Call<'a>,
+    pub(super) request: Option<&'a dyn Request>,
+    pub(super) checks: &'a LayerChecks,
+    pub(super) now: Nanos,
+}
+
+/// Gives a call its stages: the API groups of its request, then its own resource.
 #[inline]
 pub(super) fn open(
     engine: &Engine,
-    call: &mut CallState,
-    (input, checks): (&Input<'_>, &LayerChecks),
-    outer: &OuterLayers<'_>,
-    now: Nanos,
+    state: &mut CallState,
+    arrival: &Arrival<'_>,
+    outer: Option<&OuterLayers<'_>>,
 ) {
+    let Arrival { call, request, checks, now } = *arrival;
     let ThreadCache { rules, resources, scratch } = &mut *engine.caches.current(&engine.loader);
-    let (name, inbound) = (input.call.resource, input.call.inbound);
-    let caller =
-        |role| CallerName { role, origin: input.call.origin, entrance: input.call.entrance };
-    let mut opener = Opener { call, outer, rules, resources, now };
+    let CallState { stages, judged_outside, entrance, .. } = state;
+    let entrance = Some(&**entrance).filter(|name| !name.is_empty());
 
-    if let (Some(kinds), Some(request)) = (checks.groups, input.request)
-        && inbound
+    let mut add = |stages: &mut Vec<Stage>, name: &str, role, kinds: Kinds, observes| {
+        // System rules see an inbound request once, at its first stage.
+        let is_first = stages.is_empty() && !outer.is_some_and(OuterLayers::check_system_rules);
+        let kinds = if call.inbound && is_first { kinds } else { kinds.without(RuleKind::System) };
+        let mut share = |stages: &mut _, name: &str| {
+            outer.is_some_and(|outer| outer.share_stage((name, kinds), stages, judged_outside))
+        };
+        if share(stages, name) {
+            return;
+        }
+        let caller = CallerName { role, origin: call.origin, entrance };
+        let local = resources.get(name, &caller, rules, now);
+        // The name differs if this is the overflow, where an outer layer may be too.
+        if !share(stages, &local.resource.name) {
+            stages.push(Stage::new(local, kinds, observes));
+        }
+    };
+
+    if call.inbound
         && !rules.apis.is_empty()
+        && let (Some(kinds), Some(request)) = (checks.groups, request)
     {
         for group in rules.apis.groups_of(request.path(), scratch) {
             group.mark_reached();
             let is_entered = |stage: &Stage| *stage.name() == *group.name;
-            if *group.name != *name && !opener.call.stages.iter().any(is_entered) {
-                opener.add(&group.name, &caller(CallRole::ApiGroup), kinds, group.observes);
+            if *group.name != *call.resource && !stages.iter().any(is_entered) {
+                add(stages, &group.name, CallRole::ApiGroup, kinds, group.observes);
             }
         }
     }
-    let role = match (inbound, outer.is_empty()) {
+    let role = match (call.inbound, outer) {
         (false, _) => CallRole::Outbound,
-        (true, true) => CallRole::Inbound,
-        (true, false) => CallRole::Inner,
+        (true, None) => CallRole::Inbound,
+        (true, Some(_)) => CallRole::Inner,
     };
-    opener.add(name, &caller(role), checks.own, false);
-}
-
-struct Opener<'a, 'outer> {
-    call: &'a mut CallState,
-    outer: &'a OuterLayers<'outer>,
-    rules: &'a RuleSet,
-    resources: &'a mut LocalResources,
-    now: Nanos,
-}
-
-impl Opener<'_, '_> {
-    #[inline]
-    fn add(&mut self, name: &str, caller: &CallerName<'_>, kinds: Kinds, observes: bool) {
-        let Self { call, outer, .. } = self;
-        // System rules see an inbound request once, at its first stage.
-        let is_first = call.flags.inbound && call.stages.is_empty() && !outer.check_system_rules();
-        let kinds = if is_first { kinds } else { kinds.without(RuleKind::System) };
-        if outer.share_stage(name, kinds, call) {
-            return;
-        }
-        let local = self.resources.get(name, caller, self.rules, self.now);
-        // Its name is another if it is the overflow, where an outer layer may be too.
-        if !outer.share_stage(&local.resource.name, kinds, call) {
-            call.stages.push_mut(Stage::new(local, kinds)).observes = observes;
-        }
-    }
+    add(stages, call.resource, role, checks.own, false);
 }

@@ -121,6 +121,7 @@ impl Breaker {
         self.with_circuit(&|_| (), |circuit| circuit.is_at_rest(now))
     }
 
+    #[cold]
     fn with_circuit<T>(&self, listener: Listener<'_>, work: impl FnOnce(&mut Circuit) -> T) -> T {
         let mut circuit = self.circuit.lock();
         // Good calls that come from here on see the flag, and queue for the lock behind us.

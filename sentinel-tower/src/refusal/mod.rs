@@ -14,6 +14,7 @@ pub use fallback::{Fallback, FallbackService, NoFallback};
 pub(crate) use handler::AnyHandler;
 pub use handler::{BlockHandler, PerRouteHandler};
 pub(crate) use headers::add_quota_headers;
+use http::request::Parts;
 use http::{Request, Response, StatusCode};
 use sentinel_core::Blocked;
 use sentinel_core::internal::{RequestId, report_refusal};
@@ -40,32 +41,26 @@ struct Pending {
     quota_headers: bool,
 }
 
-#[cold]
-pub(crate) fn refuse<B>(
-    style: &Style,
-    fallback: &impl Fallback<B>,
-    (request, id): (Request<B>, RequestId),
-    blocked: Blocked,
-) -> Refusal {
-    let (head, body) = request.into_parts();
-    let mut response = style.handler.refuse(&head, &blocked);
-    // A gRPC client could make nothing of any other answer.
-    if let Some(content_type) = grpc_content_type(&head.headers)
-        && grpc_content_type(response.headers()).is_none()
-    {
-        response = grpc::refusal(content_type, &blocked).map(RefusalBody::new);
-    }
-    let attempt = fallback.attempt(Request::from_parts(head, body), &blocked);
-    Refusal(Some(Box::new(Pending {
-        response,
-        attempt,
-        blocked,
-        request: id,
-        quota_headers: style.quota_headers,
-    })))
-}
-
 impl Refusal {
+    pub(crate) fn new<B>(
+        style: &Style,
+        fallback: &impl Fallback<B>,
+        (head, body): (Parts, B),
+        request: RequestId,
+        blocked: Blocked,
+    ) -> Self {
+        let mut response = style.handler.refuse(&head, &blocked);
+        // A gRPC client could make nothing of any other answer.
+        if let Some(content_type) = grpc_content_type(&head.headers)
+            && grpc_content_type(response.headers()).is_none()
+        {
+            response = grpc::refusal(content_type, &blocked).map(RefusalBody::new);
+        }
+        let attempt = fallback.attempt(Request::from_parts(head, body), &blocked);
+        let quota_headers = style.quota_headers;
+        Self(Some(Box::new(Pending { response, attempt, blocked, request, quota_headers })))
+    }
+
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Response<RefusalBody>> {
         let mut served = None;
         if let Some(attempt) = self.0.as_mut().and_then(|pending| pending.attempt.as_mut()) {

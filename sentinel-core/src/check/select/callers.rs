@@ -2,8 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::subject::{Selection, Subject};
-use crate::Call;
+use super::subject::{Input, Selection, Subject};
 use crate::meter::key::{Key, Secret};
 use crate::rule::flow::OTHER_ORIGINS;
 
@@ -16,11 +15,11 @@ pub(crate) struct Callers {
 
 impl Callers {
     /// `named_origins` are those that the resource's enforced flow rules name.
-    pub(super) fn select(&self, call: &Call<'_>, named_origins: &HashSet<String>) -> Selection {
-        if self.entrance.is_some() && call.entrance != self.entrance.as_deref() {
-            return Selection { subject: Subject::Exempt, lacks_input: call.entrance.is_none() };
+    pub(super) fn select(&self, input: &Input<'_>, named_origins: &HashSet<String>) -> Selection {
+        if self.entrance.is_some() && input.entrance != self.entrance.as_deref() {
+            return Selection { subject: Subject::Exempt, lacks_input: input.entrance.is_none() };
         }
-        match (self.origin.as_deref(), call.origin) {
+        match (self.origin.as_deref(), input.call.origin) {
             (None, _) => Subject::Whole,
             (Some(_), None) => return Subject::Exempt.for_lack_of_input(),
             (Some(OTHER_ORIGINS), Some(origin)) if !named_origins.contains(origin) => {

@@ -52,7 +52,7 @@ impl Selector {
     pub(super) fn select(&self, input: &Input<'_>, named_origins: &HashSet<String>) -> Selection {
         match self {
             Self::EveryCall => Subject::Whole.into(),
-            Self::Callers(callers) => callers.select(input.call, named_origins),
+            Self::Callers(callers) => callers.select(input, named_origins),
             Self::Argument(arg, secret) => select_argument(input, arg, *secret),
             Self::Gateway(key) => key.select(input.request),
             Self::Authority(authority) => authority.select(input.call.origin),

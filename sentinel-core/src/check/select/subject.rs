@@ -9,6 +9,8 @@ use crate::request::{Request, Value};
 pub(crate) struct Input<'a> {
     pub(crate) call: &'a Call<'a>,
     pub(crate) request: Option<&'a dyn Request>,
+    /// The call's own entrance, or else the one that it inherits.
+    pub(crate) entrance: Option<&'a str>,
 }
 
 /// What a rule counts a call as.

@@ -1,182 +1,192 @@
-//! Takes a call through its checks, until it runs, must wait or is refused.
+//! Takes a call through its checks, until it has passed them all, must wait or is refused.
+
+use std::collections::VecDeque;
 
 use super::blocked::Blocked;
 use super::cluster::{self, Verdict};
 use super::pending::{PendingCheck, Reason, Wait};
-use super::stage::CheckId;
-use super::state::{CallState, Judged, Phase};
-use crate::check::{Demand, Input, Permit, Refused, Selection, Subject};
+use super::permits::{Judged, Permits};
+use super::stage::{CheckId, Stage};
+use crate::check::{Check, Demand, Input, Refused, Selection, Subject};
 use crate::clock::Nanos;
 use crate::fleet::Answer;
+use crate::meter::key::Key;
 use crate::stats::Counter;
 
 /// After an error, the call must be withdrawn.
-type Checked = Result<(), Blocked>;
+pub(super) type Checked = Result<(), Blocked>;
 
-impl CallState {
+/// The parts of a call's state that checking works on, at one moment.
+pub(super) struct Admission<'a> {
+    pub(super) stages: &'a [Stage],
+    pub(super) judged_outside: &'a [Judged],
+    pub(super) permits: &'a mut Permits,
+    pub(super) pending: &'a mut VecDeque<PendingCheck>,
+    pub(super) demand: Demand,
+    /// Set by the check that makes the call wait. Later checks are left pending.
+    pub(super) wait: Option<Wait>,
+}
+
+impl Admission<'_> {
     /// Checks a new call. Every rule selects now, while the request is at hand, even one that can
     /// only decide after a wait.
     #[inline]
-    pub(crate) fn check(&mut self, input: &Input<'_>, now: Nanos) -> Checked {
-        let demand = self.demand(now);
-        for stage in 0..self.stages.len() {
-            for position in 0..self.stages[stage].local.plan.checks.len() {
-                let id = CheckId { stage, position };
-                let (stage, check) = id.find(&self.stages);
-                if !stage.kinds.has(check.kind) || self.was_judged_outside(id, true) {
+    pub(super) fn check_all(&mut self, input: &Input<'_>) -> Checked {
+        for (number, stage) in (0..).zip(self.stages) {
+            for (position, check) in (0..).zip(&*stage.local.plan.checks) {
+                let id = CheckId { stage: number, position };
+                if !stage.kinds.has(check.kind) {
                     continue;
                 }
-                let Selection { subject, lacks_input } = check.select(input);
-                if lacks_input && self.was_judged_outside(id, false) {
-                    continue;
-                }
-                if matches!(subject, Subject::Exempt) {
-                    self.judged.push((Judged { id, is_final: false }, None));
-                    continue;
-                }
-                check.mark_checked();
-                let is_final = !lacks_input;
-                let is_shared = cluster::decides(stage, check, &subject, demand.weight);
-                if is_shared || self.is_waiting() {
-                    self.pending.push_back(PendingCheck { id, subject, is_final, is_shared });
+                if check.is_unconditional && self.wait.is_none() && self.judged_outside.is_empty() {
+                    check.mark_checked();
+                    self.acquire(Judged::new(id, true), check, None, 1)?;
                 } else {
-                    self.acquire(Judged { id, is_final }, &subject, &demand)?;
+                    self.select_and_check(id, input)?;
                 }
             }
         }
-        if !self.pending.is_empty() {
-            // Local rules go first, to spare a round trip for a call that they refuse.
-            self.pending.make_contiguous().sort_by_key(|pending| pending.is_shared);
+        if self.pending.is_empty() {
+            return Ok(());
         }
-        self.go_on(now)
+        // Local rules go first, to spare a round trip for a call that they refuse.
+        self.pending.make_contiguous().sort_by_key(|pending| pending.is_shared);
+        self.run_pending()
     }
 
-    /// Goes on after a wait, if that is over.
-    pub(crate) fn resume(&mut self, now: Nanos) -> Checked {
-        let Phase::Waiting(wait) = &self.phase else { return Ok(()) };
-        let is_over = now >= wait.until;
+    /// Goes on after `wait` if that is over, and else keeps it.
+    pub(super) fn resume(&mut self, wait: Wait) -> Checked {
+        let is_over = self.demand.now >= wait.until;
         match &wait.reason {
             Reason::Answer(awaited, pending) => {
-                let answer = awaited.take().or(is_over.then_some(Answer::Unavailable));
-                let (Some(answer), pending) = (answer, *pending) else { return Ok(()) };
-                self.phase = Phase::Checking;
-                let verdict = cluster::follow(pending.id.find(&self.stages), answer, now);
-                self.obey(verdict, &pending, now)?;
-            }
-            Reason::Turn | Reason::SharedTurn if !is_over => return Ok(()),
-            Reason::Turn => {
-                self.phase = Phase::Checking;
-                self.take_turn(now);
-            }
-            Reason::SharedTurn => self.phase = Phase::Checking,
-        }
-        self.go_on(now)
-    }
-
-    fn was_judged_outside(&self, id: CheckId, finally: bool) -> bool {
-        self.judged_outside.iter().any(|judged| judged.id == id && judged.is_final == finally)
-    }
-
-    /// Runs pending checks until one makes the call wait, and starts the call if none does.
-    #[inline]
-    fn go_on(&mut self, now: Nanos) -> Checked {
-        while !self.is_waiting() {
-            match self.pending.pop_front() {
-                Some(pending) => self.run_pending(&pending, now)?,
-                None => {
-                    self.start(now, 0);
-                    break;
+                match awaited.take().or(is_over.then_some(Answer::Unavailable)) {
+                    Some(answer) => {
+                        let (stage, check) = pending.id.find(self.stages);
+                        self.obey(cluster::follow(stage, check, answer, self.demand.now), pending)?;
+                    }
+                    None => self.wait = Some(wait),
                 }
             }
+            Reason::Turn | Reason::SharedTurn if !is_over => self.wait = Some(wait),
+            Reason::Turn => self.permits.wake_newest(self.stages, &self.demand),
+            Reason::SharedTurn => {}
+        }
+        self.run_pending()
+    }
+
+    fn select_and_check(&mut self, id: CheckId, input: &Input<'_>) -> Checked {
+        let outside = || self.judged_outside.iter().filter(|judged| judged.id == id);
+        if outside().any(|judged| judged.is_final) {
+            return Ok(());
+        }
+        let (stage, check) = id.find(self.stages);
+        let Selection { subject, lacks_input } = &check.select(input);
+        if *lacks_input && outside().next().is_some() {
+            return Ok(());
+        }
+        if matches!(subject, Subject::Exempt) {
+            self.permits.note(Judged::new(id, false));
+            return Ok(());
+        }
+        check.mark_checked();
+        let is_shared = cluster::decides(stage, check, subject, self.demand.weight);
+        if is_shared || self.wait.is_some() {
+            let (subject, is_final) = (*subject, !lacks_input);
+            self.pending.push_back(PendingCheck { id, subject, is_final, is_shared });
+            return Ok(());
+        }
+        self.check_locally(Judged::new(id, !lacks_input), subject, 1)
+    }
+
+    fn run_pending(&mut self) -> Checked {
+        while self.wait.is_none()
+            && let Some(pending) = self.pending.pop_front()
+        {
+            let (stage, check) = pending.id.find(self.stages);
+            let verdict = match pending.is_shared {
+                true => cluster::ask(stage, check, &pending.subject, &self.demand),
+                false => Verdict::CheckLocally { instances: 1 },
+            };
+            self.obey(verdict, &pending)?;
         }
         Ok(())
     }
 
-    fn run_pending(&mut self, pending: &PendingCheck, now: Nanos) -> Checked {
-        let verdict = if pending.is_shared {
-            cluster::ask(pending.id.find(&self.stages), &pending.subject, self.flags.weight, now)
-        } else {
-            Verdict::CheckLocally { instances: 1 }
-        };
-        self.obey(verdict, pending, now)
-    }
-
-    fn obey(&mut self, verdict: Verdict, pending: &PendingCheck, now: Nanos) -> Checked {
-        let judged = Judged { id: pending.id, is_final: pending.is_final };
+    fn obey(&mut self, verdict: Verdict, pending: &PendingCheck) -> Checked {
+        let judged = Judged::new(pending.id, pending.is_final);
         match verdict {
             Verdict::CheckLocally { instances } => {
-                self.acquire(judged, &pending.subject, &Demand { instances, ..self.demand(now) })
+                return self.check_locally(judged, &pending.subject, instances);
             }
+            Verdict::Refuse(refused) => return self.refuse(judged, &refused),
             Verdict::Await { awaited, until } => {
-                let reason = Reason::Answer(awaited, *pending);
-                self.phase = Phase::Waiting(Wait { until, reason });
-                Ok(())
+                self.wait = Some(Wait { until, reason: Reason::Answer(awaited, *pending) });
             }
-            Verdict::Refuse(refused) => self.refuse(judged, refused, now),
             Verdict::Pass { due, grant } => {
-                self.judged.push((judged, None));
-                self.grants.extend(grant);
-                if due > now && !self.only_observes(judged.id) {
-                    self.phase = Phase::Waiting(Wait { until: due, reason: Reason::SharedTurn });
-                }
-                Ok(())
-            }
-        }
-    }
-
-    /// Checks and takes from a local limiter.
-    #[inline]
-    fn acquire(&mut self, judged: Judged, subject: &Subject, demand: &Demand) -> Checked {
-        if matches!(subject, Subject::Denied) {
-            return self.refuse(judged, Refused::default(), demand.now);
-        }
-        let limiter = &judged.id.find(&self.stages).1.limiter;
-        let (_, permit) = self.judged.push_mut((judged, None));
-        let permit = permit.insert(Permit::default());
-        if let Err(refused) = limiter.acquire(subject.key(), demand, permit) {
-            self.judged.pop();
-            return self.refuse(judged, refused, demand.now);
-        }
-        let due = permit.due;
-        if due > demand.now {
-            if self.only_observes(judged.id) {
-                self.take_turn(demand.now);
-            } else {
-                self.phase = Phase::Waiting(Wait { until: due, reason: Reason::Turn });
+                self.permits.note(judged);
+                self.permits.grants.extend(grant);
+                self.queue(judged.id, due, Reason::SharedTurn);
             }
         }
         Ok(())
     }
 
-    /// Tells the limiter of the newest permit that the call has waited for its turn.
-    fn take_turn(&mut self, now: Nanos) {
-        let demand = self.demand(now);
-        if let Some((judged, Some(permit))) = self.judged.last_mut() {
-            judged.id.find(&self.stages).1.limiter.wake(permit, &demand);
+    #[inline]
+    fn check_locally(&mut self, judged: Judged, subject: &Subject, instances: u32) -> Checked {
+        match subject {
+            Subject::Denied => self.refuse(judged, &Refused::default()),
+            Subject::Exempt | Subject::Whole | Subject::Value(_) => {
+                self.acquire(judged, judged.id.find(self.stages).1, subject.key(), instances)
+            }
         }
     }
 
-    fn only_observes(&self, id: CheckId) -> bool {
-        let (stage, check) = id.find(&self.stages);
-        stage.only_observes(check)
+    #[inline]
+    fn acquire(
+        &mut self,
+        judged: Judged,
+        check: &Check,
+        key: Option<&Key>,
+        instances: u32,
+    ) -> Checked {
+        self.demand.instances = instances;
+        match self.permits.acquire(judged, check, key, &self.demand) {
+            Ok(due) if due > self.demand.now => self.queue(judged.id, due, Reason::Turn),
+            Ok(_) => {}
+            Err(refused) => return self.refuse(judged, &refused),
+        }
+        Ok(())
+    }
+
+    /// Makes the call wait until it is `due`, unless the rule only observes.
+    #[cold]
+    fn queue(&mut self, id: CheckId, due: Nanos, reason: Reason) {
+        let (stage, check) = id.find(self.stages);
+        if due > self.demand.now && !stage.only_observes(check) {
+            self.wait = Some(Wait { until: due, reason });
+        } else if matches!(reason, Reason::Turn) {
+            self.permits.wake_newest(self.stages, &self.demand);
+        }
     }
 
     /// Counts a refusal, which stands unless the rule only observes.
-    fn refuse(&mut self, judged: Judged, refused: Refused, now: Nanos) -> Checked {
-        let (stage, check) = judged.id.find(&self.stages);
+    #[cold]
+    fn refuse(&mut self, judged: Judged, refused: &Refused) -> Checked {
+        let (stage, check) = judged.id.find(self.stages);
         let (state, thread_slot) = (&check.compiled.state, stage.local.thread_slot);
         if !stage.only_observes(check) {
             state.refused.add_one(thread_slot);
             stage.add(Counter::Blocked(check.kind), 1);
             tracing::debug!(resource = stage.name(), kind = check.kind.as_str(), "call refused");
-            return Err(Blocked::new(&self.stages, judged.id, refused, now));
+            return Err(Blocked::new(self.stages, judged.id, refused, self.demand.now));
         }
         state.would_refuse.add_one(thread_slot);
-        if !stage.would_block {
+        // A resource counts a call once, however many of its rules would refuse it.
+        let is_counted = |other: Judged| other.would_refuse && other.id.stage == judged.id.stage;
+        if !self.permits.judged().chain(self.judged_outside.iter().copied()).any(is_counted) {
             stage.add(Counter::WouldBlock, 1);
         }
-        self.stages[judged.id.stage].would_block = true;
-        self.judged.push((judged, None));
+        self.permits.note(Judged { would_refuse: true, ..judged });
         Ok(())
     }
 }

@@ -25,12 +25,12 @@ pub struct Blocked {
 }
 
 impl Blocked {
-    pub(super) fn new(stages: &[Stage], id: CheckId, refused: Refused, now: Nanos) -> Self {
+    pub(super) fn new(stages: &[Stage], id: CheckId, refused: &Refused, now: Nanos) -> Self {
         let wait = refused.retry_at.map(|at| at.saturating_sub(now).max(1));
         Self {
-            local: stages[id.stage].local.clone(),
-            route: stages[id.stage + 1..].last().map(|own| own.local.clone()),
-            position: id.position,
+            local: stages[id.stage as usize].local.clone(),
+            route: stages[id.stage as usize + 1..].last().map(|own| own.local.clone()),
+            position: id.position as usize,
             retry_after: wait.and_then(NonZeroU64::new),
             limit: refused.limit.and_then(NonZeroU64::new),
         }

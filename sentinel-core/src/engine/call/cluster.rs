@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::stage::Stage;
-use crate::check::{Check, Refused, Subject};
+use crate::check::{Check, Demand, Refused, Subject};
 use crate::clock::{Nanos, nanos};
 use crate::fleet::{Answer, Awaited, Grant, Question, Reply};
 use crate::stats::Counter;
@@ -43,12 +43,8 @@ pub(super) fn decides(stage: &Stage, check: &Check, subject: &Subject, weight: u
     services.fleet.get().is_some() && check.limiter.cluster_method(subject.key(), weight).is_some()
 }
 
-pub(super) fn ask(
-    (stage, check): (&Stage, &Check),
-    subject: &Subject,
-    weight: u32,
-    now: Nanos,
-) -> Verdict {
+pub(super) fn ask(stage: &Stage, check: &Check, subject: &Subject, demand: &Demand) -> Verdict {
+    let Demand { now, weight, .. } = *demand;
     let (fleet, key) = (stage.local.services.fleet.get(), subject.key());
     let (Some(rule), Some(fleet), Some(method)) =
         (&check.shared, fleet, check.limiter.cluster_method(key, weight))
@@ -57,7 +53,7 @@ pub(super) fn ask(
     };
     let key = key.map(|key| key.to_bytes());
     match fleet.ask(&Question { rule, resource: stage.name(), key: key.as_ref(), weight, method }) {
-        Reply::Now(answer) => follow((stage, check), answer, now),
+        Reply::Now(answer) => follow(stage, check, answer, now),
         Reply::Later(awaited) if stage.only_observes(check) => {
             let (state, caller) = (check.compiled.state.clone(), stage.local.caller.clone());
             let thread_slot = stage.local.thread_slot;
@@ -73,7 +69,7 @@ pub(super) fn ask(
     }
 }
 
-pub(super) fn follow((stage, check): (&Stage, &Check), answer: Answer, now: Nanos) -> Verdict {
+pub(super) fn follow(stage: &Stage, check: &Check, answer: Answer, now: Nanos) -> Verdict {
     let after = |span: Duration| now.saturating_add(nanos(span));
     match answer {
         Answer::Granted { wait, grant } => Verdict::Pass { due: after(wait), grant },

@@ -70,7 +70,7 @@ impl CallGuard {
     fn end(&mut self, how: impl FnOnce(&mut CallState)) {
         let Some(mut state) = self.0.take() else { return };
         how(&mut state);
-        state.clear();
+        state.reset();
         // A thread that is ending has no pool any more, and just frees the state.
         let _ = SPARE.try_with(|spare| {
             let mut spare = spare.borrow_mut();

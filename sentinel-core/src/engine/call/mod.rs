@@ -1,22 +1,23 @@
 //! One call, from its checks to its end.
 //!
-//! [`CallState`] holds all of it, and `state` has its phases and invariants. `admit` takes a call
-//! through its checks and waits, and `lifecycle` from there to its end. Nothing outside this folder
-//! changes a phase or a permit.
+//! [`CallState`] owns all of it, and `state` has its phases and invariants. `guard` owns that state
+//! and reuses it. The other files are its parts: `admit` takes it through the checks, `permits` is
+//! what it holds, `pending` what it waits for, and `cluster` asks the fleet.
 
 mod admit;
 mod blocked;
 mod cluster;
 mod guard;
-mod lifecycle;
 mod pending;
+mod permits;
 mod request;
 mod stage;
 mod state;
 
 pub use blocked::{Blocked, Quota};
 pub(super) use guard::CallGuard;
+pub(super) use permits::Judged;
 pub(super) use request::Position;
 pub use request::RequestId;
-pub(super) use stage::{CheckId, Stage};
-pub(super) use state::{CallFlags, CallState, Judged};
+pub(super) use stage::Stage;
+pub(super) use state::{CallFlags, CallState};

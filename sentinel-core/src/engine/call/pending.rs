@@ -12,7 +12,7 @@ use crate::fleet::Awaited;
 pub(super) struct PendingCheck {
     pub(super) id: CheckId,
     pub(super) subject: Subject,
-    /// See [`Judged::is_final`](super::state::Judged::is_final).
+    /// See [`Judged::is_final`](super::permits::Judged::is_final).
     pub(super) is_final: bool,
     /// Whether the fleet decides it.
     pub(super) is_shared: bool,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::RuleKind;
-use crate::check::Check;
+use crate::check::{Check, Feed};
 use crate::engine::resources::LocalResource;
 use crate::engine::rules::Kinds;
 use crate::stats::Counter;
@@ -19,17 +19,15 @@ pub(crate) struct Stage {
     pub(crate) observes: bool,
     /// Clear if an outer layer already counts the call's admission and end at this resource.
     pub(crate) counts: bool,
-    /// Whether it has been counted here that an observed rule would have refused the call.
-    pub(super) would_block: bool,
     /// The thread that looked `local` up, which alone may write its shard.
     owner_thread: u64,
 }
 
 impl Stage {
     #[inline]
-    pub(crate) fn new(local: Arc<LocalResource>, kinds: Kinds) -> Self {
+    pub(crate) fn new(local: Arc<LocalResource>, kinds: Kinds, observes: bool) -> Self {
         let owner_thread = thread_token();
-        Self { local, kinds, observes: false, counts: true, would_block: false, owner_thread }
+        Self { local, kinds, observes, counts: true, owner_thread }
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -58,14 +56,19 @@ impl Stage {
 /// A check, by its stage and its position in that stage's plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct CheckId {
-    pub(crate) stage: usize,
-    pub(crate) position: usize,
+    pub(crate) stage: u32,
+    pub(crate) position: u32,
 }
 
 impl CheckId {
     #[inline]
     pub(crate) fn find(self, stages: &[Stage]) -> (&Stage, &Check) {
-        let stage = &stages[self.stage];
-        (stage, &stage.local.plan.checks[self.position])
+        let stage = &stages[self.stage as usize];
+        (stage, &stage.local.plan.checks[self.position as usize])
+    }
+
+    /// For an id whose position is among the plan's feeds.
+    pub(super) fn find_feed(self, stages: &[Stage]) -> &dyn Feed {
+        &*stages[self.stage as usize].local.plan.feeds[self.position as usize]
     }
 }

@@ -1,4 +1,4 @@
-//! The state of one call.
+//! The state of one call, and every move between its phases.
 //!
 //! ```text
 //!            ┌─ Waiting ◄─┐      ┌─ Paused ◄─┐
@@ -8,52 +8,53 @@
 //!
 //! From any phase a call ends, exactly once, in one of two ways. It is **finished** if it ran: its
 //! outcome is recorded and its rates stay spent. It is **withdrawn** if it did not, because it was
-//! refused or dropped before `Running` or in `Paused`: its rates are refunded. Either way its
+//! refused, or dropped before `Running` or in `Paused`: its rates are refunded. Either way its
 //! concurrency permits are released.
 //!
 //! # Invariants
 //!
-//! 1. `stages` is not empty and does not change once checking has begun. Its last is the call's own
-//!    resource. Each keeps its plan alive, so a [`CheckId`] stays valid whatever is loaded.
+//! 1. `stages` is not empty, and no stage comes or goes once checking has begun. The last is the
+//!    call's own resource. Each keeps its plan alive, so a `CheckId` stays valid whatever is loaded.
 //! 2. `pending` is empty unless the call is `Checking` or `Waiting`.
-//! 3. The call counts as admitted, `fed` has its entries, and limiters have been told to start,
-//!    exactly while it is `Running` or `Responded`.
-//! 4. Every permit in `judged` and `fed`, and every grant, ends once, when the call does.
-//!    [`CallGuard`](super::guard::CallGuard) sees to that on a drop or a panic too.
-//! 5. No code of the user's runs between taking a permit and recording it here.
+//! 3. The call counts as admitted, and its permits are started, exactly while it is `Running` or
+//!    `Responded`.
+//! 4. A permit is in `permits` from the moment that it is taken. `CallGuard` ends the call on a
+//!    drop or a panic too, so none is lost.
 
 use std::collections::VecDeque;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
+use super::admit::{Admission, Checked};
+use super::blocked::{Blocked, Quota};
 use super::pending::{PendingCheck, Wait};
+use super::permits::{Judged, Permits};
 use super::request::{Position, RequestId};
-use super::stage::{CheckId, Stage};
-use crate::check::{Demand, Permit};
+use super::stage::Stage;
+use crate::Call;
+use crate::check::{Demand, Ending, Input, Outcome};
 use crate::clock::Nanos;
-use crate::fleet::Grant;
+use crate::engine::resources::CallRole;
+use crate::request::Request;
 use crate::services::Services;
+use crate::stats::Counter;
 
 #[derive(Debug, Default)]
 pub(crate) struct CallState {
-    pub(super) phase: Phase,
+    phase: Phase,
     pub(crate) flags: CallFlags,
     pub(crate) stages: Vec<Stage>,
-    /// The call's entrance, for the calls that are made inside it. Empty if it has none.
+    /// The call's entrance, which the calls made inside it inherit. Empty if it has none.
     pub(crate) entrance: String,
-    /// The checks that an outer layer has judged the same request by.
+    /// The checks of its stages that an outer layer has judged the same request by.
     pub(crate) judged_outside: Vec<Judged>,
-    /// The checks that the call has passed, each with its permit if it took one.
-    pub(super) judged: Vec<(Judged, Option<Permit>)>,
-    /// What rules with `related` counted. The position is among the plan's feeds.
-    pub(super) fed: Vec<(CheckId, Permit)>,
-    /// What the fleet gave.
-    pub(super) grants: Vec<Box<dyn Grant>>,
+    permits: Permits,
     /// The checks that come after the wait, and then those that the fleet decides.
-    pub(super) pending: VecDeque<PendingCheck>,
+    pending: VecDeque<PendingCheck>,
 }
 
 #[derive(Debug, Default)]
-pub(super) enum Phase {
+enum Phase {
     #[default]
     Checking,
     Waiting(Wait),
@@ -86,15 +87,165 @@ pub(crate) struct CallFlags {
     pub(crate) is_refused_inside: bool,
 }
 
-/// A check that a request has been through.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Judged {
-    pub(crate) id: CheckId,
-    /// Whether the rule had its origin or key, and counted the request. If not, a layer further in
-    /// that has them judges the request again.
-    pub(crate) is_final: bool,
+/// The moves between phases.
+impl CallState {
+    /// From `Checking` to `Running` or `Waiting`.
+    #[inline]
+    pub(crate) fn check(
+        &mut self,
+        call: &Call<'_>,
+        request: Option<&dyn Request>,
+        now: Nanos,
+    ) -> Checked {
+        self.admit(now, |admission, entrance| {
+            admission.check_all(&Input { call, request, entrance })
+        })
+    }
+
+    /// From `Waiting` to `Running`, or to `Waiting` again.
+    pub(crate) fn resume(&mut self, now: Nanos) -> Checked {
+        let Phase::Waiting(wait) = std::mem::take(&mut self.phase) else { return Ok(()) };
+        self.admit(now, |admission, _| admission.resume(wait))
+    }
+
+    #[inline]
+    fn admit(
+        &mut self,
+        now: Nanos,
+        check: impl FnOnce(&mut Admission<'_>, Option<&str>) -> Checked,
+    ) -> Checked {
+        let mut admission = Admission {
+            demand: self.demand(now),
+            stages: &self.stages,
+            judged_outside: &self.judged_outside,
+            permits: &mut self.permits,
+            pending: &mut self.pending,
+            wait: None,
+        };
+        check(&mut admission, Some(&*self.entrance).filter(|name| !name.is_empty()))?;
+        match admission.wait {
+            Some(wait) => self.phase = Phase::Waiting(wait),
+            None => self.start(now, 0),
+        }
+        Ok(())
+    }
+
+    /// To `Running`, as if it had already run for `ran_for`.
+    #[inline]
+    fn start(&mut self, now: Nanos, ran_for: Nanos) {
+        self.phase = Phase::Running { since: now.saturating_sub(ran_for) };
+        self.permits.start(&self.stages, now);
+        for (number, stage) in (0..).zip(&self.stages).filter(|(_, stage)| stage.counts) {
+            stage.add(Counter::Admitted, 1);
+            if !stage.local.plan.feeds.is_empty() {
+                self.permits.feed(number, stage, &self.demand(now));
+            }
+        }
+    }
+
+    /// From `Running` to `Paused`, which undoes [`start`](Self::start). It keeps its permits.
+    pub(crate) fn pause(&mut self, now: Nanos) {
+        let Phase::Running { since } = self.phase else { return };
+        self.phase = Phase::Paused { ran_for: now.saturating_sub(since) };
+        self.permits.pause(&self.stages, &self.demand(now));
+        for stage in self.stages.iter().filter(|stage| stage.counts) {
+            stage.add(Counter::Admitted, 1u64.wrapping_neg());
+        }
+    }
+
+    /// From `Paused` back to `Running`, with the pause left out of its response time.
+    #[inline]
+    pub(crate) fn unpause(&mut self, now: Nanos) {
+        if let Phase::Paused { ran_for } = self.phase {
+            self.start(now, ran_for);
+        }
+    }
+
+    /// To `Responded`, which stops the response time.
+    pub(crate) fn respond(&mut self, outcome: Outcome) {
+        let head = self.ending(outcome);
+        self.phase = Phase::Responded { response_time: head.response_time };
+        self.permits.respond(&self.stages, &head);
+    }
+
+    /// Ends a call that ran.
+    #[inline]
+    pub(super) fn finish(&mut self, outcome: Outcome) {
+        // Endless streams all end by being dropped. Rules judge them by their head, or breakers
+        // would count nothing but the failures.
+        let is_dropped_stream = outcome == Outcome::Cancelled && self.has_responded();
+        let ending = self.ending(if is_dropped_stream { Outcome::Succeeded } else { outcome });
+        self.permits.finish(&self.stages, &ending);
+        let counter = match outcome {
+            Outcome::Succeeded => Counter::Succeeded,
+            Outcome::Failed => Counter::Failed,
+            Outcome::Cancelled => Counter::Cancelled,
+        };
+        for stage in self.stages.iter().filter(|stage| stage.counts) {
+            stage.add(Counter::ResponseTime, ending.response_time / 1000);
+            stage.add(counter, 1);
+        }
+    }
+
+    /// Ends a call that did not run.
+    pub(super) fn withdraw(&mut self, now: Nanos) {
+        self.pause(now);
+        let keeps_charge = self.flags.keeps_charge && matches!(self.phase, Phase::Paused { .. });
+        self.permits.withdraw(&self.stages, &self.demand(now), keeps_charge);
+        self.pending.clear();
+    }
+
+    /// Ends a call whose request a layer further in has refused.
+    pub(super) fn withdraw_for(&mut self, blocked: &Blocked) {
+        self.withdraw(self.now());
+        // That layer has counted the block at its own resource. A request that an API group refuses
+        // never reaches its route.
+        let is_group = blocked.local.caller.name().role == CallRole::ApiGroup;
+        let is_uncounted = |own: &&Stage| own.counts && !is_group && !own.is_at(&blocked.local);
+        if let Some(own) = self.stages.last().filter(is_uncounted) {
+            own.add(Counter::Blocked(blocked.kind()), 1);
+        }
+    }
+
+    /// Ends a call that was dropped.
+    pub(super) fn abandon(&mut self) {
+        match self.phase {
+            Phase::Running { .. } | Phase::Responded { .. } => self.finish(Outcome::Cancelled),
+            Phase::Checking | Phase::Waiting(_) | Phase::Paused { .. } => self.withdraw(self.now()),
+        }
+    }
+
+    /// Makes the state of an ended call that of a new one, and keeps its buffers.
+    #[inline]
+    pub(super) fn reset(&mut self) {
+        self.phase = Phase::Checking;
+        self.stages.clear();
+        self.entrance.clear();
+        self.judged_outside.clear();
+    }
+
+    /// The call as it would end now.
+    #[inline]
+    fn ending(&mut self, outcome: Outcome) -> Ending {
+        let now = self.now();
+        // Middleware between two layers can end the inner one's wait with a response of its own.
+        self.unpause(now);
+        let response_time = match self.phase {
+            Phase::Running { since } => now.saturating_sub(since),
+            Phase::Responded { response_time } => response_time,
+            Phase::Checking | Phase::Waiting(_) | Phase::Paused { .. } => 0,
+        };
+        Ending { outcome, now, response_time, weight: self.flags.weight }
+    }
+
+    #[inline]
+    fn demand(&self, now: Nanos) -> Demand {
+        let CallFlags { weight, prioritized, .. } = self.flags;
+        Demand { now, weight, prioritized, instances: 1 }
+    }
 }
 
+/// What others may read.
 impl CallState {
     #[inline]
     pub(crate) fn services(&self) -> &Services {
@@ -107,7 +258,7 @@ impl CallState {
     }
 
     pub(crate) fn judged(&self) -> impl Iterator<Item = Judged> {
-        self.judged.iter().map(|(judged, _)| *judged)
+        self.permits.judged()
     }
 
     pub(crate) fn is_waiting(&self) -> bool {
@@ -124,11 +275,8 @@ impl CallState {
     }
 
     pub(crate) fn poll_wait_ended_early(&self, cx: &mut Context<'_>) -> Poll<()> {
-        if let Phase::Waiting(wait) = &self.phase {
-            wait.poll_ended_early(cx)
-        } else {
-            Poll::Pending
-        }
+        let Phase::Waiting(wait) = &self.phase else { return Poll::Pending };
+        wait.poll_ended_early(cx)
     }
 
     /// How long it has been running with no response.
@@ -137,33 +285,15 @@ impl CallState {
         Some(self.now().saturating_sub(since))
     }
 
-    #[inline]
-    pub(super) fn demand(&self, now: Nanos) -> Demand {
-        let CallFlags { weight, prioritized, .. } = self.flags;
-        Demand { now, weight, prioritized, instances: 1 }
-    }
-
-    /// Empties the state of a call that has ended, and keeps its buffers.
-    #[inline]
-    pub(super) fn clear(&mut self) {
-        let Self {
-            phase,
-            flags: _,
-            stages,
-            entrance,
-            judged_outside,
-            judged,
-            fed,
-            grants,
-            pending,
-        } = self;
-        *phase = Phase::Checking;
-        stages.clear();
-        entrance.clear();
-        judged_outside.clear();
-        judged.clear();
-        fed.clear();
-        grants.clear();
-        pending.clear();
+    /// The quota with the least left, among the rules that it met.
+    pub(crate) fn quota(&self) -> Option<Quota> {
+        let now = self.now();
+        let allowances = self.permits.iter().filter_map(|(id, permit)| {
+            let (stage, check) = id.find(&self.stages);
+            check.limiter.allowance(permit, now).filter(|_| !stage.only_observes(check))
+        });
+        let least = allowances.min_by_key(|allowance| allowance.remaining)?;
+        let reset = Duration::from_nanos(least.renews_at.saturating_sub(now));
+        Some(Quota { limit: least.limit, remaining: least.remaining, reset })
     }
 }

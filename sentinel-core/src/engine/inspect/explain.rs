@@ -52,7 +52,10 @@ pub(crate) fn explain(engine: &Engine, call: &Call<'_>, request: &dyn Request) -
         .groups_of(request.path(), &mut scratch)
         .filter(|group| call.inbound && *group.name != *call.resource);
     let own = (call.resource, if call.inbound { Role::Inbound } else { Role::Outbound });
-    let (input, mut met) = (Input { call, request: Some(request) }, Vec::<MetResource>::new());
+    let (input, mut met) = (
+        Input { call, request: Some(request), entrance: call.entrance },
+        Vec::<MetResource>::new(),
+    );
     for (name, role) in groups.map(|group| (&*group.name, Role::ApiGroup)).chain([own]) {
         if met.iter().any(|earlier| earlier.name == name) {
             continue;

@@ -6,13 +6,11 @@
 use std::sync::Arc;
 
 use super::outer::{OuterLayers, belongs_to};
-use super::stack::{Loan, with_enclosing};
+use super::stack::{self, with_enclosing};
 use crate::RuleKind;
-use crate::check::Check;
+use crate::check::{Check, Outcome};
 use crate::clock::Nanos;
-use crate::engine::call::{
-    Blocked, CallGuard, CallState, CheckId, Judged, Position, RequestId, Stage,
-};
+use crate::engine::call::{Blocked, CallGuard, CallState, Judged, Position, RequestId, Stage};
 use crate::engine::resources::LocalResource;
 use crate::engine::rules::Kinds;
 use crate::services::Services;
@@ -31,27 +29,33 @@ pub(crate) fn inherit_entrance(enclosing: &[CallGuard], engine: &Services, entra
 }
 
 impl OuterLayers<'_> {
-    /// Gives `call` a stage at the resource `name`, if one of these layers has one. It goes by that
-    /// layer's plan and counters, and leaves the counting of the call to that layer.
-    #[inline]
-    pub(crate) fn share_stage(&self, name: &str, kinds: Kinds, call: &mut CallState) -> bool {
-        let stage = call.stages.len();
+    /// Adds a stage at the resource `name` to a call's `stages`, if one of these layers has one.
+    /// It goes by that layer's plan and counters, and leaves the counting of the call to that layer.
+    pub(crate) fn share_stage(
+        &self,
+        (name, kinds): (&str, Kinds),
+        stages: &mut Vec<Stage>,
+        judged_outside: &mut Vec<Judged>,
+    ) -> bool {
+        let number = stages.len();
         for outer in self.iter() {
             let Some(at) = outer.stages.iter().position(|stage| stage.name() == name) else {
                 continue;
             };
-            if call.stages.len() == stage {
-                let mut shared = outer.stages[at].clone();
+            if stages.len() == number {
+                let shared = stages.push_mut(outer.stages[at].clone());
                 (shared.kinds, shared.counts) = (kinds, false);
-                call.stages.push(shared);
             }
-            if outer.stages[at].kinds.overlaps(kinds) {
-                let judged = outer.judged().filter(|judged| judged.id.stage == at);
-                let here = |judged: Judged| Judged { id: CheckId { stage, ..judged.id }, ..judged };
-                call.judged_outside.extend(judged.map(here));
+            let may_matter =
+                |judged: &Judged| judged.would_refuse || outer.stages[at].kinds.overlaps(kinds);
+            for mut judged in
+                outer.judged().filter(|it| it.id.stage as usize == at && may_matter(it))
+            {
+                judged.id.stage = number as u32;
+                judged_outside.push(judged);
             }
         }
-        call.stages.len() > stage
+        stages.len() > number
     }
 
     /// System rules are checked once for a request, whatever its resources are.
@@ -87,13 +91,39 @@ pub(crate) fn join(call: &mut CallState, outer: &mut OuterLayers<'_>, now: Nanos
 /// Runs `work` inside a call. A panic in it fails the call.
 #[inline]
 pub(crate) fn enclose<T>(guard: &mut CallGuard, work: impl FnOnce() -> T) -> T {
-    if let Some(call) = guard.state_mut().filter(|call| may_join_late(call)) {
-        join_late(call);
-    }
-    let mut loan = Loan::new(guard);
+    let mut loan = Loan { is_lent: lend(guard), has_returned: false, owner: guard };
     let result = work();
     loan.has_returned = true;
     result
+}
+
+/// Puts a call on the stack, unless it is no call.
+fn lend(guard: &mut CallGuard) -> bool {
+    let Some(position) = guard.state().map(|call| call.flags.position) else { return false };
+    if stack::push(guard) && position == Position::Unknown {
+        stack::pop(guard);
+        guard.state_mut().into_iter().for_each(join_late);
+        stack::push(guard);
+    }
+    true
+}
+
+/// Takes a call back from the stack when it is dropped.
+struct Loan<'a> {
+    owner: &'a mut CallGuard,
+    is_lent: bool,
+    has_returned: bool,
+}
+
+impl Drop for Loan<'_> {
+    fn drop(&mut self) {
+        if self.is_lent {
+            stack::pop(self.owner);
+        }
+        if !self.has_returned {
+            self.owner.finish(Outcome::Failed);
+        }
+    }
 }
 
 /// Lets `decide` take a call further, and makes the outer layers wait for as long as it does.
@@ -105,7 +135,7 @@ pub(crate) fn resume(
     decide: impl FnOnce(&mut CallState) -> Result<(), Blocked>,
 ) -> Result<(), Blocked> {
     let was_waiting = call.is_waiting();
-    if was_waiting && may_join_late(call) {
+    if was_waiting && call.flags.position == Position::Unknown && !stack::is_empty() {
         join_late(call);
     }
     decide(call)?;
@@ -132,11 +162,6 @@ pub fn report_refusal(request: &RequestId, blocked: &Blocked) {
     if is_charged_twice {
         Warning::DoubleCharge.give(&local.services, blocked.resource());
     }
-}
-
-#[inline]
-fn may_join_late(call: &CallState) -> bool {
-    call.flags.position == Position::Unknown && !with_enclosing(|enclosing| enclosing.is_empty())
 }
 
 /// Joins layers that were out of sight when the call was checked. A `Buffer` calls its service on

@@ -12,4 +12,4 @@ mod stack;
 pub use cooperate::report_refusal;
 pub(super) use cooperate::{enclose, inherit_entrance, join, resume};
 pub(super) use outer::OuterLayers;
-pub(super) use stack::with_enclosing;
+pub(super) use stack::{is_empty, with_enclosing};

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 
-use crate::check::Outcome;
 use crate::engine::call::CallGuard;
 
 thread_local! {
@@ -10,40 +9,33 @@ thread_local! {
     static ENCLOSING: RefCell<Vec<CallGuard>> = const { RefCell::new(Vec::new()) };
 }
 
+/// Whether no call encloses this point. A thread that is ending may have lost its stack already.
+#[inline]
+pub(crate) fn is_empty() -> bool {
+    ENCLOSING.try_with(|calls| calls.borrow().is_empty()).unwrap_or(true)
+}
+
 /// Shows `work` the enclosing calls. It must run no code of the user's, not even a log subscriber.
 #[inline]
 pub(crate) fn with_enclosing<T>(work: impl FnOnce(&mut [CallGuard]) -> T) -> T {
-    // A thread that is ending may have lost its stack already.
-    match ENCLOSING.try_with(|_| ()) {
-        Ok(()) => ENCLOSING.with_borrow_mut(|calls| work(calls)),
-        Err(_) => work(&mut []),
-    }
+    if is_empty() { work(&mut []) } else { ENCLOSING.with_borrow_mut(|calls| work(calls)) }
 }
 
-/// Keeps a call on the stack, and gives it back when dropped. A panic meanwhile fails the call.
-pub(super) struct Loan<'a> {
-    owner: &'a mut CallGuard,
-    is_lent: bool,
-    pub(super) has_returned: bool,
+/// Moves a call onto the stack, and says whether there were others.
+#[inline]
+pub(super) fn push(call: &mut CallGuard) -> bool {
+    let push = |calls: &RefCell<Vec<_>>| {
+        let mut calls = calls.borrow_mut();
+        calls.push(call.take());
+        calls.len() > 1
+    };
+    ENCLOSING.try_with(push).unwrap_or(false)
 }
 
-impl<'a> Loan<'a> {
-    #[inline]
-    pub(super) fn new(owner: &'a mut CallGuard) -> Self {
-        let is_lent = owner.state().is_some()
-            && ENCLOSING.try_with(|calls| calls.borrow_mut().push(owner.take())).is_ok();
-        Self { owner, is_lent, has_returned: false }
-    }
-}
-
-impl Drop for Loan<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if self.is_lent {
-            *self.owner = ENCLOSING.with_borrow_mut(Vec::pop).unwrap_or_default();
-        }
-        if !self.has_returned {
-            self.owner.finish(Outcome::Failed);
-        }
+/// Moves the innermost call back to `owner`, which is empty.
+#[inline]
+pub(super) fn pop(owner: &mut CallGuard) {
+    if let Ok(Some(call)) = ENCLOSING.try_with(|calls| calls.borrow_mut().pop()) {
+        *owner = call;
     }
 }

@@ -6,7 +6,7 @@ mod local;
 mod registry;
 mod resource;
 
-pub(super) use cache::{LocalResources, ThreadCache, ThreadCaches};
+pub(super) use cache::{ThreadCache, ThreadCaches};
 pub(super) use callers::{CallRole, CallerName};
 pub(super) use local::LocalResource;
 pub(super) use registry::Registry;

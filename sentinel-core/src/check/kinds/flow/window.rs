@@ -53,6 +53,22 @@ impl SlidingWindow {
         }
     }
 
+    #[cold]
+    fn borrow_or_refuse(
+        &self,
+        meter: &Meter,
+        (used, limit): (u64, u64),
+        demand: &Demand,
+        permit: &mut Permit,
+    ) -> Acquired {
+        let may_borrow = demand.prioritized && !self.is_system && self.rate.curve.is_none();
+        let borrow = || meter.window.borrow(demand.now, demand.weight.into(), limit, BORROW_WITHIN);
+        let loan = may_borrow.then(borrow).flatten();
+        let (tag, due) = loan.ok_or_else(|| self.refusal(meter, used, limit, demand))?;
+        (permit.counted, permit.due) = (Some(tag), due);
+        Ok(())
+    }
+
     fn refusal(&self, meter: &Meter, used: u64, limit: u64, demand: &Demand) -> Refused {
         // The rule may cool while the client waits, so only its coldest limit is a promise.
         let promised =
@@ -74,24 +90,16 @@ impl Counter for SlidingWindow {
 
     #[inline]
     fn acquire(&self, meter: &Meter, demand: &Demand, permit: &mut Permit) -> Acquired {
-        let (now, weight) = (demand.now, u64::from(demand.weight));
+        let weight = u64::from(demand.weight);
         if weight == 0 {
             return Ok(());
         }
         let limit = self.limit(meter, demand);
-        match meter.window.take(now, weight, limit) {
-            Ok(tag) => {
-                permit.counted = Some(tag);
-                meter.warmth.add(demand, permit);
-            }
-            Err(used) => {
-                let borrows = demand.prioritized && !self.is_system && self.rate.curve.is_none();
-                let loan = borrows.then(|| meter.window.borrow(now, weight, limit, BORROW_WITHIN));
-                let (tag, due) =
-                    loan.flatten().ok_or_else(|| self.refusal(meter, used, limit, demand))?;
-                (permit.counted, permit.due) = (Some(tag), due);
-            }
+        match meter.window.take(demand.now, weight, limit) {
+            Ok(tag) => permit.counted = Some(tag),
+            Err(used) => return self.borrow_or_refuse(meter, (used, limit), demand, permit),
         }
+        meter.warmth.add(demand, permit);
         Ok(())
     }
 
