@@ -3,7 +3,7 @@
 pub use crate::address::Address;
 pub use crate::api::{glob_matches, normalise_path};
 pub use crate::engine::{
-    Applies, Kinds, LayerChecks, LayerEntry, MetResource, MetRule, RequestId, WeakSentinel,
+    Applies, Inside, Kinds, LayerChecks, LayerEntry, MetResource, MetRule, RequestId, WeakSentinel,
     enter_layer, enter_request, explain, report_refusal, set_reading,
 };
 pub use crate::machine::{MachineReader, Reading};

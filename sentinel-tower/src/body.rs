@@ -67,7 +67,10 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
         match self.project().kind.project() {
             Projected::Unwatched { body } => body.poll_frame(cx).map_err(Into::into),
             Projected::Watched { mut body, streaming } => {
-                let frame = ready!(streaming.entry.enclose(|| body.as_mut().poll_frame(cx)));
+                let inside = streaming.entry.inside();
+                let poll = body.as_mut().poll_frame(cx);
+                inside.leave();
+                let frame = ready!(poll);
                 streaming.see(frame.as_ref(), body.is_end_stream());
                 Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
             }

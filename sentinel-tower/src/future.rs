@@ -106,7 +106,9 @@ impl<S: Service<Request<B>>, B, F> ResponseFuture<S, B, F> {
         settings: &Arc<Settings>,
     ) -> Self {
         let mut watch = Watch::new(entry, settings, request.method());
-        let future = watch.entry.enclose(|| inner.call(request));
+        let inside = watch.entry.inside();
+        let future = inner.call(request);
+        inside.leave();
         Self { state: State::Running { future, watch } }
     }
 
@@ -133,7 +135,10 @@ where
         loop {
             match self.as_mut().project().state.project() {
                 Projected::Running { future, watch } => {
-                    return match watch.entry.enclose(|| future.poll(cx)) {
+                    let inside = watch.entry.inside();
+                    let poll = future.poll(cx);
+                    inside.leave();
+                    return match poll {
                         Poll::Ready(Ok(response)) => Poll::Ready(Ok(watch.conclude(response))),
                         Poll::Ready(Err(error)) => {
                             watch.entry.take().fail();

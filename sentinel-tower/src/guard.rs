@@ -33,7 +33,13 @@ pub async fn guard<'a, T, E>(
 ) -> Result<Result<T, E>, Blocked> {
     let mut entry = enter(sentinel, call).await?;
     let mut work = pin!(work.into_future());
-    let result = poll_fn(|cx| entry.enclose(|| work.as_mut().poll(cx))).await;
+    let result = poll_fn(|cx| {
+        let inside = entry.inside();
+        let poll = work.as_mut().poll(cx);
+        inside.leave();
+        poll
+    })
+    .await;
     if result.is_ok() {
         entry.succeed()
     } else {

@@ -46,7 +46,7 @@ macro_rules! layer {
 
         impl<F> $name<F> {
             fn set(mut self, change: impl FnOnce(&mut Settings)) -> Self {
-                change(self.settings.edit());
+                self.settings.edit(change);
                 self
             }
 

@@ -9,6 +9,7 @@ use sentinel_core::Decision;
 use tower_service::Service;
 
 use crate::future::{ResponseFuture, Waiting};
+use crate::read::Head;
 use crate::settings::Settings;
 use crate::{Fallback, NoFallback, ResponseBody};
 
@@ -61,9 +62,23 @@ where
 
     #[inline]
     fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
-        let (head, body) = request.into_parts();
-        let decision = self.settings.decide(&head);
-        let request = Request::from_parts(head, body);
+        if self.settings.has_closures {
+            let (parts, body) = request.into_parts();
+            let decision = self.settings.decide(&Head::of_parts(&parts));
+            return self.follow(decision, Request::from_parts(parts, body));
+        }
+        let decision = self.settings.decide(&Head::of_request(&request));
+        self.follow(decision, request)
+    }
+}
+
+impl<S: Clone, F: Clone> SentinelService<S, F> {
+    #[inline]
+    fn follow<B>(&mut self, decision: Decision, request: Request<B>) -> ResponseFuture<S, B, F>
+    where
+        S: Service<Request<B>>,
+        F: Fallback<B>,
+    {
         match decision {
             Decision::Admitted(entry) => {
                 ResponseFuture::call(&mut self.inner, request, entry, &self.settings)
@@ -80,9 +95,7 @@ where
             }
         }
     }
-}
 
-impl<S: Clone, F> SentinelService<S, F> {
     /// A ready service may hold a permit or a buffer's slot. A clone does not, and dropping the
     /// original frees it.
     fn give_up_readiness(&mut self) {

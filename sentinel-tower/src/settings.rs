@@ -6,11 +6,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use http::Request;
-use http::request::Parts;
 use sentinel_core::internal::{Kinds, LayerChecks, LayerEntry, enter_layer};
 use sentinel_core::{Blocked, Decision, Entry, Sentinel};
 
-use crate::read::{Incoming, Reader};
+use crate::read::{Head, Incoming, Reader};
 use crate::refusal::{AnyHandler, Refusal, Style};
 use crate::{Classifier, DefaultClassifier, DefaultHandler, Fallback};
 
@@ -23,6 +22,8 @@ pub(crate) struct Settings {
     sentinel: Sentinel,
     pub(crate) checks: LayerChecks,
     pub(crate) reader: Reader,
+    /// What `reader` says of itself, kept so that a request tests one flag.
+    pub(crate) has_closures: bool,
     pub(crate) classifier: Option<Arc<dyn Classifier>>,
     pub(crate) fail_if_cancelled_after: Option<Duration>,
     pub(crate) style: Style,
@@ -35,22 +36,23 @@ impl Settings {
             sentinel: sentinel.clone(),
             checks: LayerChecks::new(kinds),
             reader: Reader::default(),
+            has_closures: false,
             classifier: None,
             fail_if_cancelled_after: None,
             style: Style { handler: AnyHandler::new(DefaultHandler), quota_headers: false },
         })
     }
 
-    /// The settings of a new layer, which starts as a copy of this one.
-    pub(crate) fn edit(self: &mut Arc<Self>) -> &mut Self {
+    /// Makes these the settings of a new layer, which differs from the old one by `change`.
+    pub(crate) fn edit(self: &mut Arc<Self>, change: impl FnOnce(&mut Self)) {
         let settings = Arc::make_mut(self);
-        settings.id = new_id();
-        settings
+        change(settings);
+        (settings.id, settings.has_closures) = (new_id(), settings.reader.has_closures());
     }
 
     /// The engine's decision on a request. One that the layer skips is admitted as no call.
     #[inline]
-    pub(crate) fn decide(&self, head: &Parts) -> Decision {
+    pub(crate) fn decide(&self, head: &Head<'_>) -> Decision {
         let request = Incoming::new(&self.reader, head);
         if request.is_skipped() {
             return Decision::Admitted(Entry::none());
@@ -67,7 +69,7 @@ impl Settings {
         blocked: Blocked,
     ) -> Refusal {
         let (head, body) = request.into_parts();
-        let id = Incoming::new(&self.reader, &head).id(self.id);
+        let id = Incoming::new(&self.reader, &Head::of_parts(&head)).id(self.id);
         Refusal::new(&self.style, fallback, (head, body), id, blocked)
     }
 

@@ -18,7 +18,8 @@ use crate::rule::pattern::{Pattern, Patterns};
 use crate::rule::validate::Invalid;
 use crate::rule::{Mode, PathPattern};
 
-/// Patterns are indexed by this many segments at most, which bounds the search's recursion.
+/// Patterns are indexed by this many segments at most, which bounds the search's recursion. What
+/// comes before the first slash is not among them, as it is nearly always empty.
 const MAX_DEPTH: usize = 16;
 
 #[derive(Debug)]
@@ -77,6 +78,8 @@ impl Matcher {
     fn matches(&self, path: &str) -> bool {
         match self {
             Self::Exact(exact) => **exact == *path,
+            // Comparing with an empty text can take 100 ns, as its pointer leads to no page.
+            Self::Subtree(root) if root.is_empty() => path.is_empty() || path.starts_with('/'),
             Self::Subtree(root) => path
                 .strip_prefix(&**root)
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with('/')),
@@ -120,7 +123,8 @@ impl Node {
 
     fn search(&self, rest: Option<&[u8]>, visit: &mut impl FnMut(usize, usize)) {
         self.candidates.iter().for_each(|(group, path)| visit(*group, *path));
-        let Some(rest) = rest else { return };
+        let is_leaf = self.literal.is_empty() && self.any.is_none();
+        let Some(rest) = rest.filter(|_| !is_leaf) else { return };
         let (segment, rest) = match rest.iter().position(|byte| *byte == b'/') {
             Some(slash) => (&rest[..slash], Some(&rest[slash + 1..])),
             None => (rest, None),
@@ -149,7 +153,7 @@ impl ApiIndex {
         let mut root = Node::new();
         for (number, group) in groups.iter().enumerate() {
             for (position, path) in group.paths.iter().enumerate() {
-                let segments = path.leading_segments().into_iter().take(MAX_DEPTH);
+                let segments = path.leading_segments().into_iter().skip(1).take(MAX_DEPTH);
                 let node = segments.fold(&mut root, |node, segment| match segment {
                     Some(segment) => node.literal.entry(segment.into()).or_insert_with(Node::new),
                     None => node.any.get_or_insert_with(|| Box::new(Node::new())),
@@ -173,17 +177,22 @@ impl ApiIndex {
         let Scratch { normalised, found } = scratch;
         found.clear();
         self.find(path, found);
-        if normalise::may_change(path) {
+        // One group for a whole service is common, and leaves nothing more to find.
+        let has_the_only_group = self.groups.len() == 1 && !found.is_empty();
+        if !has_the_only_group && normalise::may_change(path) {
             normalise_path(path, normalised);
             self.find(normalised, found);
         }
-        found.sort_unstable();
-        found.dedup();
+        if found.len() > 1 {
+            found.sort_unstable();
+            found.dedup();
+        }
         found.iter().map(|number| &*self.groups[*number])
     }
 
     fn find(&self, path: &str, found: &mut Vec<usize>) {
-        self.root.search(Some(path.as_bytes()), &mut |number, position| {
+        let after_root = path.split_once('/').map(|(_, rest)| rest.as_bytes());
+        self.root.search(after_root, &mut |number, position| {
             let group = &self.groups[number];
             if group.paths[position].matches(path)
                 && !group.except.iter().any(|except| except.matches(path))

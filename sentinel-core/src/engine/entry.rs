@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::call::{Blocked, CallGuard, Quota, Stage};
-use super::nesting;
+use super::nesting::Inside;
 use crate::check::Outcome;
 
 /// An admitted call. It holds its concurrency permits until it ends.
@@ -51,9 +51,8 @@ pub trait LayerEntry {
     /// Whether it stands for a call.
     fn is_some(&self) -> bool;
 
-    /// Runs `work` inside the call, where stacked layers and a handler's own calls find it.
-    /// A panic in `work` fails the call.
-    fn enclose<T>(&mut self, work: impl FnOnce() -> T) -> T;
+    /// Goes inside the call, where stacked layers and a handler's own calls find it.
+    fn inside(&mut self) -> Inside<'_>;
 
     /// How long the call has been running with no response.
     fn running_for(&self) -> Option<Duration>;
@@ -86,8 +85,8 @@ impl LayerEntry for Entry {
     }
 
     #[inline]
-    fn enclose<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        nesting::enclose(&mut self.0, work)
+    fn inside(&mut self) -> Inside<'_> {
+        Inside::enter(&mut self.0)
     }
 
     fn running_for(&self) -> Option<Duration> {

@@ -31,7 +31,7 @@ pub use call::{Blocked, Quota, RequestId};
 pub use decision::{Decision, Ticket};
 pub use entry::{Entry, LayerEntry};
 pub use inspect::{Applies, MetResource, MetRule};
-pub use nesting::report_refusal;
+pub use nesting::{Inside, report_refusal};
 pub use rules::{Kinds, OVERFLOW, SourceStatus};
 pub use sentinel::{
     Sentinel, WeakSentinel, attach_fleet, enter_layer, enter_request, explain, set_reading,

@@ -8,6 +8,7 @@ use http::request::Parts;
 use ipnet::IpNet;
 use sentinel_core::internal::{Address, OnceFlag};
 
+use super::head::Head;
 use super::{Closure, ProxyHeader, framework};
 
 /// How a layer finds the client's address. By default it is the socket's peer, and no header is believed.
@@ -83,13 +84,17 @@ impl ClientIp {
 
     /// The client's whole address, for logs and handlers.
     pub fn address(&self, head: &Parts) -> Option<IpAddr> {
-        self.find(head).map(IpAddr::from)
+        self.find(&Head::of_parts(head)).map(IpAddr::from)
+    }
+
+    pub(super) fn has_closure(&self) -> bool {
+        self.peer.is_some()
     }
 
     #[inline]
-    fn find(&self, head: &Parts) -> Option<Address> {
+    fn find(&self, head: &Head<'_>) -> Option<Address> {
         let peer = match &self.peer {
-            Some(peer) => peer(head)?.into(),
+            Some(peer) => peer(head.parts?)?.into(),
             None => framework::peer(head)?,
         };
         Some(self.proxies.as_ref().map_or(peer, |proxies| behind(proxies, peer, head)))
@@ -97,7 +102,7 @@ impl ClientIp {
 
     /// The whole address for a rule, and the IPv6 prefix that it is counted by.
     #[inline]
-    pub(super) fn for_rule(&self, head: &Parts) -> Option<(Address, u8)> {
+    pub(super) fn for_rule(&self, head: &Head<'_>) -> Option<(Address, u8)> {
         let address = self.find(head);
         if address.is_none() {
             self.warn_once();
@@ -118,8 +123,8 @@ impl ClientIp {
 }
 
 /// Walks back from `peer` for as long as each hop is trusted and names a readable one.
-fn behind((ranges, header): &(Vec<IpNet>, ProxyHeader), peer: Address, head: &Parts) -> Address {
-    let (mut client, mut hops) = (IpAddr::from(peer), header.hops(&head.headers));
+fn behind((ranges, header): &(Vec<IpNet>, ProxyHeader), peer: Address, head: &Head<'_>) -> Address {
+    let (mut client, mut hops) = (IpAddr::from(peer), header.hops(head.headers));
     while ranges.iter().any(|range| range.contains(&client))
         && let Some(Some(hop)) = hops.next()
     {

@@ -76,6 +76,10 @@ impl Extractor {
         Self(Source::Closure(Arc::new(extract)))
     }
 
+    pub(super) fn is_closure(&self) -> bool {
+        matches!(self.0, Source::Closure(_))
+    }
+
     pub(super) fn extract<'a>(&self, request: &'a Incoming<'_>) -> Option<Value<'a>> {
         match &self.0 {
             Source::Header(name) => request.attribute(Attribute::Header(name)),
@@ -83,7 +87,7 @@ impl Extractor {
             Source::Cookie(name) => request.attribute(Attribute::Cookie(name)),
             Source::Path(name) => request.path_parameter(name),
             Source::Ip => request.attribute(Attribute::Ip),
-            Source::Closure(extract) => Some(match extract(request.head)? {
+            Source::Closure(extract) => Some(match extract(request.head.parts?)? {
                 Cow::Borrowed(text) => Value::Bytes(text.as_bytes()),
                 Cow::Owned(text) => Value::from_string(text),
             }),

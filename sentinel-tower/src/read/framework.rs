@@ -2,32 +2,32 @@
 
 use std::net::SocketAddr;
 
-use http::request::Parts;
+use crate::read::head::Head;
 use sentinel_core::internal::Address;
 
 pub(super) use self::axum_08::{full_path, matched_route, path_parameter, was_routed};
 
 /// The address of the socket's other end.
 #[inline]
-pub(super) fn peer(head: &Parts) -> Option<Address> {
+pub(super) fn peer(head: &Head<'_>) -> Option<Address> {
     if let Some(socket) = axum_08::peer(head) {
         return Some(socket.ip().into());
     }
     Some(tonic_peer(head)??.ip().into())
 }
 
-pub(super) fn is_served_by_tonic(head: &Parts) -> bool {
+pub(super) fn is_served_by_tonic(head: &Head<'_>) -> bool {
     tonic_peer(head).is_some()
 }
 
 /// What tonic's server knows of the peer, if the request came through it.
 #[cfg(feature = "tonic-014")]
-fn tonic_peer(head: &Parts) -> Option<Option<SocketAddr>> {
+fn tonic_peer(head: &Head<'_>) -> Option<Option<SocketAddr>> {
     head.extensions.get().map(tonic::transport::server::TcpConnectInfo::remote_addr)
 }
 
 #[cfg(not(feature = "tonic-014"))]
-fn tonic_peer(_: &Parts) -> Option<Option<SocketAddr>> {
+fn tonic_peer(_: &Head<'_>) -> Option<Option<SocketAddr>> {
     None
 }
 
@@ -35,29 +35,29 @@ fn tonic_peer(_: &Parts) -> Option<Option<SocketAddr>> {
 mod axum_08 {
     use std::net::SocketAddr;
 
+    use crate::read::head::Head;
     use axum::extract::connect_info::MockConnectInfo;
     use axum::extract::{ConnectInfo, MatchedPath, OriginalUri};
-    use http::request::Parts;
     use sentinel_core::internal::Value;
 
     #[inline]
-    pub(crate) fn matched_route(head: &Parts) -> Option<&str> {
+    pub(crate) fn matched_route<'a>(head: &Head<'a>) -> Option<&'a str> {
         head.extensions.get().map(MatchedPath::as_str)
     }
 
     #[inline]
-    pub(crate) fn was_routed(head: &Parts) -> bool {
+    pub(crate) fn was_routed(head: &Head<'_>) -> bool {
         head.extensions.get::<OriginalUri>().is_some()
     }
 
     /// The path before any nested router cut its prefix off.
     #[inline]
-    pub(crate) fn full_path(head: &Parts) -> &str {
-        head.extensions.get::<OriginalUri>().map_or(&head.uri, |original| &original.0).path()
+    pub(crate) fn full_path<'a>(head: &Head<'a>) -> &'a str {
+        head.extensions.get::<OriginalUri>().map_or(head.uri, |original| &original.0).path()
     }
 
     #[inline]
-    pub(super) fn peer(head: &Parts) -> Option<&SocketAddr> {
+    pub(super) fn peer<'a>(head: &Head<'a>) -> Option<&'a SocketAddr> {
         let real = head.extensions.get::<ConnectInfo<SocketAddr>>().map(|info| &info.0);
         real.or_else(|| Some(&head.extensions.get::<MockConnectInfo<SocketAddr>>()?.0))
     }
@@ -99,23 +99,23 @@ mod axum_08 {
 mod axum_08 {
     use std::net::SocketAddr;
 
-    use http::request::Parts;
+    use crate::read::head::Head;
     use sentinel_core::internal::Value;
 
-    pub(crate) fn matched_route(_: &Parts) -> Option<&str> {
+    pub(crate) fn matched_route<'a>(_: &Head<'a>) -> Option<&'a str> {
         None
     }
 
-    pub(crate) fn was_routed(_: &Parts) -> bool {
+    pub(crate) fn was_routed(_: &Head<'_>) -> bool {
         false
     }
 
     #[inline]
-    pub(crate) fn full_path(head: &Parts) -> &str {
+    pub(crate) fn full_path<'a>(head: &Head<'a>) -> &'a str {
         head.uri.path()
     }
 
-    pub(super) fn peer(_: &Parts) -> Option<&SocketAddr> {
+    pub(super) fn peer<'a>(_: &Head<'a>) -> Option<&'a SocketAddr> {
         None
     }
 

@@ -1,15 +1,15 @@
 //! Single facts in a request's headers.
 
+use crate::read::head::Head;
 use http::header::{CONTENT_TYPE, HOST};
-use http::request::Parts;
 use http::{HeaderMap, HeaderValue};
 
 /// The URI's authority, without any credentials.
-pub(super) fn authority(head: &Parts) -> Option<&[u8]> {
+pub(super) fn authority<'a>(head: &Head<'a>) -> Option<&'a [u8]> {
     head.uri.authority()?.as_str().rsplit('@').next().map(str::as_bytes)
 }
 
-pub(super) fn host_header(head: &Parts) -> Option<&[u8]> {
+pub(super) fn host_header<'a>(head: &Head<'a>) -> Option<&'a [u8]> {
     head.headers.get(HOST).map(HeaderValue::as_bytes)
 }
 

@@ -4,6 +4,7 @@ mod client_ip;
 mod extractor;
 mod forwarded;
 mod framework;
+mod head;
 mod headers;
 mod name;
 
@@ -13,6 +14,7 @@ use std::sync::Arc;
 pub use client_ip::{ClientIp, ProxyRangeError};
 pub use extractor::Extractor;
 pub use forwarded::ProxyHeader;
+pub(crate) use head::Head;
 pub(crate) use headers::{flag, grpc_content_type, weight};
 use http::header::COOKIE;
 use http::request::Parts;
@@ -41,17 +43,34 @@ pub(crate) struct Reader {
     pub(crate) client_ip: ClientIp,
 }
 
+impl Reader {
+    pub(crate) fn has_closures(&self) -> bool {
+        #[rustfmt::skip]
+        let Self {
+            naming, skip_tests, origin, entrance, weight, priority, args, named_args, client_ip,
+            outbound: _, prefix_method: _, skipped_paths: _,
+        } = self;
+        let named_args = named_args.iter().map(|(_, extractor)| extractor);
+        origin.iter().chain(entrance).chain(args).chain(named_args).any(Extractor::is_closure)
+            || matches!(naming, Naming::With(_))
+            || !skip_tests.is_empty()
+            || weight.is_some()
+            || priority.is_some()
+            || client_ip.has_closure()
+    }
+}
+
 /// A request, as one layer reads it.
 pub(crate) struct Incoming<'a> {
     reader: &'a Reader,
-    head: &'a Parts,
+    head: &'a Head<'a>,
     path: &'a str,
     route: Option<&'a str>,
 }
 
 impl<'a> Incoming<'a> {
     #[inline]
-    pub(crate) fn new(reader: &'a Reader, head: &'a Parts) -> Self {
+    pub(crate) fn new(reader: &'a Reader, head: &'a Head<'a>) -> Self {
         // An outbound request may still carry the extensions of the one that it forwards.
         let (path, route) = match reader.outbound {
             true => (head.uri.path(), None),
@@ -68,7 +87,11 @@ impl<'a> Incoming<'a> {
     #[inline]
     pub(crate) fn is_skipped(&self) -> bool {
         self.reader.skipped_paths.iter().any(|skipped| skipped == self.path)
-            || self.reader.skip_tests.iter().any(|skip| skip(self.head))
+            || self
+                .reader
+                .skip_tests
+                .iter()
+                .any(|skip| self.head.parts.is_some_and(|parts| skip(parts)))
     }
 
     /// Lends `enter` the call that this request is.
@@ -77,7 +100,7 @@ impl<'a> Incoming<'a> {
         let (reader, head, mut buffer) = (self.reader, self.head, None);
         let name = reader.naming.name(head, self.route, reader.outbound);
         let name = match reader.prefix_method {
-            true => name::with_method(&head.method, &name, &mut buffer),
+            true => name::with_method(head.method, &name, &mut buffer),
             false => &name,
         };
         let text = |extractor: &Option<_>| extractor.as_ref().map(|it| self.text(it));
@@ -87,8 +110,16 @@ impl<'a> Incoming<'a> {
             &call
                 .origin(origin.as_deref().unwrap_or_default())
                 .entrance(entrance.as_deref().unwrap_or_default())
-                .weight(reader.weight.as_ref().map_or(1, |weight| weight(head)))
-                .prioritized(reader.priority.as_ref().is_some_and(|priority| priority(head))),
+                .weight(
+                    reader
+                        .weight
+                        .as_ref()
+                        .zip(head.parts)
+                        .map_or(1, |(weight, parts)| weight(parts)),
+                )
+                .prioritized(
+                    reader.priority.as_ref().zip(head.parts).is_some_and(|(has, parts)| has(parts)),
+                ),
         )
     }
 

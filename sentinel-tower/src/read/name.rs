@@ -9,6 +9,7 @@ use sentinel_core::internal::counted_method;
 use smallvec::SmallVec;
 
 use super::framework;
+use super::head::Head;
 use super::headers::{authority, grpc_content_type, host_header};
 
 /// The one name of all requests that axum matched to no route: those for a fallback or a nested service.
@@ -29,13 +30,13 @@ impl Naming {
     #[inline]
     pub(super) fn name<'a>(
         &'a self,
-        head: &'a Parts,
+        head: &Head<'a>,
         route: Option<&'a str>,
         outbound: bool,
     ) -> Cow<'a, str> {
         match self {
             Self::Fixed(name) => name.into(),
-            Self::With(name) => name(head),
+            Self::With(name) => head.parts.map_or("".into(), |parts| name(parts)),
             Self::ByRequest if outbound => outbound_name(head),
             Self::ByRequest => inbound_name(head, route).into(),
         }
@@ -43,7 +44,7 @@ impl Naming {
 }
 
 #[inline]
-fn inbound_name<'a>(head: &'a Parts, route: Option<&'a str>) -> &'a str {
+fn inbound_name<'a>(head: &Head<'a>, route: Option<&'a str>) -> &'a str {
     match route {
         Some(route) if is_tonic_service(route, head) => head.uri.path(),
         Some(route) => route,
@@ -55,7 +56,7 @@ fn inbound_name<'a>(head: &'a Parts, route: Option<&'a str>) -> &'a str {
 /// Whether this is the route that tonic gives a service: `/package.Service/{*rest}`, or any such
 /// name under tonic's own server. No header has a say, or a client could choose its name.
 #[inline]
-fn is_tonic_service(route: &str, head: &Parts) -> bool {
+fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
     let Some(service) = route.strip_suffix("/{*rest}").and_then(|route| route.rsplit('/').next())
     else {
         return false;
@@ -68,9 +69,9 @@ fn is_tonic_service(route: &str, head: &Parts) -> bool {
     is_name && (is_conventional || framework::is_served_by_tonic(head))
 }
 
-fn outbound_name(head: &Parts) -> Cow<'_, str> {
+fn outbound_name<'a>(head: &Head<'a>) -> Cow<'a, str> {
     let host = authority(head).or_else(|| host_header(head));
-    let host = host.filter(|_| grpc_content_type(&head.headers).is_none());
+    let host = host.filter(|_| grpc_content_type(head.headers).is_none());
     host.map_or(head.uri.path().into(), String::from_utf8_lossy)
 }
 

@@ -3,6 +3,7 @@
 //! They count the request once and apply each rule once. While an inner layer makes the request
 //! wait, the outer ones are paused. When it refuses, they withdraw their calls.
 
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::outer::{OuterLayers, belongs_to};
@@ -88,34 +89,31 @@ pub(crate) fn join(call: &mut CallState, outer: &mut OuterLayers<'_>, now: Nanos
     if outer.is_repeated { Warning::RepeatedLayer } else { Warning::None }
 }
 
-/// Runs `work` inside a call. A panic in it fails the call.
-#[inline]
-pub(crate) fn enclose<T>(guard: &mut CallGuard, work: impl FnOnce() -> T) -> T {
-    let mut loan = Loan { is_lent: lend(guard), has_returned: false, owner: guard };
-    let result = work();
-    loan.has_returned = true;
-    result
-}
-
-/// Puts a call on the stack, unless it is no call.
-fn lend(guard: &mut CallGuard) -> bool {
-    let Some(position) = guard.state().map(|call| call.flags.position) else { return false };
-    if stack::push(guard) && position == Position::Unknown {
-        stack::pop(guard);
-        guard.state_mut().into_iter().for_each(join_late);
-        stack::push(guard);
-    }
-    true
-}
-
-/// Takes a call back from the stack when it is dropped.
-struct Loan<'a> {
+/// The time for which a call encloses the code that runs. A panic that drops it fails the call.
+#[derive(Debug)]
+#[must_use]
+pub struct Inside<'a> {
     owner: &'a mut CallGuard,
     is_lent: bool,
     has_returned: bool,
+    on_this_thread: PhantomData<*const ()>,
 }
 
-impl Drop for Loan<'_> {
+impl<'a> Inside<'a> {
+    #[inline]
+    pub(crate) fn enter(owner: &'a mut CallGuard) -> Self {
+        Self { is_lent: lend(owner), has_returned: false, owner, on_this_thread: PhantomData }
+    }
+
+    /// Ends it, after the enclosed code has returned.
+    #[inline]
+    pub fn leave(mut self) {
+        self.has_returned = true;
+    }
+}
+
+impl Drop for Inside<'_> {
+    #[inline]
     fn drop(&mut self) {
         if self.is_lent {
             stack::pop(self.owner);
@@ -124,6 +122,17 @@ impl Drop for Loan<'_> {
             self.owner.finish(Outcome::Failed);
         }
     }
+}
+
+/// Puts a call on the stack, unless it is no call.
+#[inline]
+fn lend(guard: &mut CallGuard) -> bool {
+    let Some(position) = guard.state().map(|call| call.flags.position) else { return false };
+    if position == Position::Unknown && !stack::is_empty() {
+        guard.state_mut().into_iter().for_each(join_late);
+    }
+    stack::push(guard);
+    true
 }
 
 /// Lets `decide` take a call further, and makes the outer layers wait for as long as it does.

@@ -9,7 +9,7 @@ mod cooperate;
 mod outer;
 mod stack;
 
-pub use cooperate::report_refusal;
-pub(super) use cooperate::{enclose, inherit_entrance, join, resume};
+pub use cooperate::{Inside, report_refusal};
+pub(super) use cooperate::{inherit_entrance, join, resume};
 pub(super) use outer::OuterLayers;
 pub(super) use stack::{is_empty, with_enclosing};

@@ -21,21 +21,14 @@ pub(crate) fn with_enclosing<T>(work: impl FnOnce(&mut [CallGuard]) -> T) -> T {
     if is_empty() { work(&mut []) } else { ENCLOSING.with_borrow_mut(|calls| work(calls)) }
 }
 
-/// Moves a call onto the stack, and says whether there were others.
-#[inline]
-pub(super) fn push(call: &mut CallGuard) -> bool {
-    let push = |calls: &RefCell<Vec<_>>| {
-        let mut calls = calls.borrow_mut();
-        calls.push(call.take());
-        calls.len() > 1
-    };
-    ENCLOSING.try_with(push).unwrap_or(false)
+/// Moves a call onto the stack.
+pub(super) fn push(call: &mut CallGuard) {
+    let _ = ENCLOSING.try_with(|calls| calls.borrow_mut().push(call.take()));
 }
 
 /// Moves the innermost call back to `owner`, which is empty.
-#[inline]
 pub(super) fn pop(owner: &mut CallGuard) {
-    if let Ok(Some(call)) = ENCLOSING.try_with(|calls| calls.borrow_mut().pop()) {
-        *owner = call;
+    if let Ok(Some(mut call)) = ENCLOSING.try_with(|calls| calls.borrow_mut().pop()) {
+        std::mem::swap(owner, &mut call);
     }
 }
