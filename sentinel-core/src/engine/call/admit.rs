@@ -40,7 +40,7 @@ impl Admission<'_> {
                 }
                 if check.is_unconditional && self.wait.is_none() && self.judged_outside.is_empty() {
                     check.mark_checked();
-                    self.acquire(Judged::new(id, true), check, None, 1)?;
+                    self.acquire((id, check), true, None)?;
                 } else {
                     self.select_and_check(id, input)?;
                 }
@@ -136,7 +136,9 @@ impl Admission<'_> {
         match subject {
             Subject::Denied => self.refuse(judged, &Refused::default()),
             Subject::Exempt | Subject::Whole | Subject::Value(_) => {
-                self.acquire(judged, judged.id.find(self.stages).1, subject.key(), instances)
+                self.demand.instances = instances;
+                let check = (judged.id, judged.id.find(self.stages).1);
+                self.acquire(check, judged.is_final, subject.key())
             }
         }
     }
@@ -144,16 +146,14 @@ impl Admission<'_> {
     #[inline]
     fn acquire(
         &mut self,
-        judged: Judged,
-        check: &Check,
+        (id, check): (CheckId, &Check),
+        is_final: bool,
         key: Option<&Key>,
-        instances: u32,
     ) -> Checked {
-        self.demand.instances = instances;
-        match self.permits.acquire(judged, check, key, &self.demand) {
-            Ok(due) if due > self.demand.now => self.queue(judged.id, due, Reason::Turn),
+        match self.permits.acquire((id, check), is_final, key, &self.demand) {
+            Ok(due) if due > self.demand.now => self.queue(id, due, Reason::Turn),
             Ok(_) => {}
-            Err(refused) => return self.refuse(judged, &refused),
+            Err(refused) => return self.refuse(Judged::new(id, is_final), &refused),
         }
         Ok(())
     }

@@ -55,12 +55,13 @@ impl Permits {
     #[inline]
     pub(super) fn acquire(
         &mut self,
-        judged: Judged,
-        check: &Check,
+        (id, check): (CheckId, &Check),
+        is_final: bool,
         key: Option<&Key>,
         demand: &Demand,
     ) -> Result<Nanos, Refused> {
-        let permit = self.passed.push_mut((judged, None)).1.insert(Permit::default());
+        let permit =
+            self.passed.push_mut((Judged::new(id, is_final), None)).1.insert(Permit::default());
         if let Err(refused) = check.limiter.acquire(key, demand, permit) {
             self.passed.pop();
             return Err(refused);

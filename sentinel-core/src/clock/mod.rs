@@ -1,9 +1,13 @@
 //! Where an engine gets its time.
 
+mod monotonic;
+
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
+
+use self::monotonic::Monotonic;
 
 /// Nanoseconds: since the Unix epoch for a moment, or the length of a span.
 pub(crate) type Nanos = u64;
@@ -70,22 +74,19 @@ impl Clock for ManualClock {
 /// The machine's is the monotonic clock, tied to the Unix epoch once at the start, so that windows
 /// fall on whole seconds and setting the wall clock changes none of them.
 pub(crate) enum EngineClock {
-    Machine { started: Instant, started_at: Nanos },
+    Machine { elapsed: Monotonic, started_at: Nanos },
     Custom(Box<dyn Clock>),
 }
 
 impl EngineClock {
     pub(crate) fn machine() -> Self {
-        let started_at = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-        Self::Machine { started: Instant::now(), started_at }
+        Self::Machine { elapsed: Monotonic::new(), started_at: wall_clock() }
     }
 
     #[inline]
     pub(crate) fn now(&self) -> Nanos {
         match self {
-            Self::Machine { started, started_at } => {
-                started_at.saturating_add(nanos(started.elapsed()))
-            }
+            Self::Machine { elapsed, started_at } => started_at.saturating_add(elapsed.now()),
             Self::Custom(clock) => nanos(clock.now()),
         }
     }
@@ -93,14 +94,15 @@ impl EngineClock {
     /// The engine's time `at`, as the wall clock would show it. A user's clock serves as both.
     pub(crate) fn wall_time(&self, at: Nanos) -> SystemTime {
         let since_epoch = match self {
-            Self::Machine { .. } => {
-                let wall = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-                wall.saturating_add(at).saturating_sub(self.now())
-            }
+            Self::Machine { .. } => wall_clock().saturating_add(at).saturating_sub(self.now()),
             Self::Custom(_) => at,
         };
         SystemTime::UNIX_EPOCH + Duration::from_nanos(since_epoch)
     }
+}
+
+fn wall_clock() -> Nanos {
+    nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
 }
 
 impl fmt::Debug for EngineClock {
@@ -114,22 +116,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_machines_time_keeps_step_with_the_monotonic_clock() {
-        let clock = EngineClock::machine();
-        let (before, first, after) = (Instant::now(), clock.now(), Instant::now());
-        let mut latest = first;
-        for _ in 0..100_000 {
-            let (least, now, most) = (after.elapsed(), clock.now(), before.elapsed());
-            assert!(now >= latest && (nanos(least)..=nanos(most)).contains(&(now - first)));
-            latest = now;
-        }
-    }
-
-    #[test]
     fn times_are_shown_by_the_wall_clock_after_it_has_been_set() {
-        let an_hour_behind = nanos(SystemTime::UNIX_EPOCH.elapsed().unwrap()) - 3600 * SECOND;
-        let clock = EngineClock::Machine { started: Instant::now(), started_at: an_hour_behind };
-        let shown = clock.wall_time(clock.now() - 600 * SECOND);
-        assert_eq!(shown.elapsed().unwrap().as_secs() / 60, 10);
+        let an_hour_behind = wall_clock() - 3600 * SECOND;
+        let clock = EngineClock::Machine { elapsed: Monotonic::new(), started_at: an_hour_behind };
+        let ten_minutes_ago = clock.wall_time(clock.now() - 630 * SECOND);
+        assert_eq!(ten_minutes_ago.elapsed().unwrap().as_secs() / 60, 10);
     }
 }
