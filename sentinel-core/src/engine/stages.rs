@@ -63,7 +63,7 @@ pub(super) fn open(
         let local = resources.get(name, &caller, rules, now);
         // The name differs if this is the overflow, where an outer layer may be too.
         if !share(stages, &local.resource.name) {
-            stages.reserve(1); stages.push(Stage::new(local, kinds, observes));
+            stages.push(Stage::new(local, kinds, observes));
         }
     };
 
