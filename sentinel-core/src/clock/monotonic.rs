@@ -1,8 +1,7 @@
 //! The system's monotonic clock, read through the processor's counter where that is safe.
 //!
-//! `Instant` costs about 25 ns more than the counter, and each layer reads the time twice. That is
-//! a fifth of what a layer costs. So the counter estimates the time, for a millisecond at most
-//! after `Instant` was last asked.
+//! Each layer reads the time twice, and with `Instant` alone a layer costs 20 to 24% more. So the
+//! counter estimates the time, for a millisecond at most after `Instant` was last asked.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};

@@ -70,7 +70,7 @@ fn advance(
     step: impl FnOnce(&mut CallState) -> Result<(), Blocked>,
 ) -> Decision {
     let Some(call) = guard.state_mut() else { return Decision::Admitted(Entry(guard)) };
-    match nesting::resume(call, now, step) {
+    match nesting::lead(call, now, step) {
         Ok(()) if call.is_waiting() => Decision::Wait(Ticket(guard)),
         Ok(()) => Decision::Admitted(Entry(guard)),
         Err(blocked) => {

@@ -3,79 +3,11 @@
 //! They count the request once and apply each rule once. While an inner layer makes the request
 //! wait, the outer ones are paused. When it refuses, they withdraw their calls.
 
-use std::marker::PhantomData;
-use std::sync::Arc;
-
-use super::outer::{OuterLayers, belongs_to};
+use super::outer::OuterLayers;
 use super::stack::{self, with_enclosing};
-use crate::RuleKind;
-use crate::check::{Check, Outcome};
+use super::warning::Warning;
 use crate::clock::Nanos;
-use crate::engine::call::{Blocked, CallGuard, CallState, Judged, Position, RequestId, Stage};
-use crate::engine::resources::LocalResource;
-use crate::engine::rules::Kinds;
-use crate::services::Services;
-
-/// Writes the entrance of a call that is made inside `enclosing`: the nearest one that was given,
-/// or else the resource of the nearest inbound call.
-#[inline]
-pub(crate) fn inherit_entrance(enclosing: &[CallGuard], engine: &Services, entrance: &mut String) {
-    let calls = || {
-        let all = enclosing.iter().rev().filter_map(CallGuard::state);
-        all.filter(|call| belongs_to(call, engine))
-    };
-    let given = calls().map(|call| call.entrance.as_str()).find(|given| !given.is_empty());
-    let resource = || Some(calls().find(|call| call.flags.inbound)?.stages.last()?.name());
-    entrance.push_str(given.or_else(resource).unwrap_or_default());
-}
-
-impl OuterLayers<'_> {
-    /// Adds a stage at the resource `name` to a call's `stages`, if one of these layers has one.
-    /// It goes by that layer's plan and counters, and leaves the counting of the call to that layer.
-    pub(crate) fn share_stage(
-        &self,
-        (name, kinds): (&str, Kinds),
-        stages: &mut Vec<Stage>,
-        judged_outside: &mut Vec<Judged>,
-    ) -> bool {
-        let number = stages.len();
-        for outer in self.iter() {
-            let Some(at) = outer.stages.iter().position(|stage| stage.name() == name) else {
-                continue;
-            };
-            if stages.len() == number {
-                let shared = stages.push_mut(outer.stages[at].clone());
-                (shared.kinds, shared.counts) = (kinds, false);
-            }
-            let may_matter =
-                |judged: &Judged| judged.would_refuse || outer.stages[at].kinds.overlaps(kinds);
-            for mut judged in
-                outer.judged().filter(|it| it.id.stage as usize == at && may_matter(it))
-            {
-                judged.id.stage = number as u32;
-                judged_outside.push(judged);
-            }
-        }
-        stages.len() > number
-    }
-
-    /// System rules are checked once for a request, whatever its resources are.
-    #[inline]
-    pub(crate) fn check_system_rules(&self) -> bool {
-        self.iter().any(|outer| outer.stages[0].kinds.has(RuleKind::System))
-    }
-
-    /// Whether one of them has already put the request to `check`, which belongs to `local`.
-    fn have_applied(&self, local: &LocalResource, check: &Check) -> bool {
-        self.iter().any(|outer| {
-            outer.judged().filter(|judged| judged.is_final).any(|judged| {
-                let (stage, theirs) = judged.id.find(&outer.stages);
-                Arc::ptr_eq(&theirs.compiled.state, &check.compiled.state)
-                    && (check.kind == RuleKind::System || stage.is_at(local))
-            })
-        })
-    }
-}
+use crate::engine::call::{Blocked, CallState, Position, RequestId, Stage};
 
 /// Places a new `call` inside `outer`, which forget how any earlier attempt at the request went.
 /// Returns a warning to give once no call is borrowed.
@@ -89,56 +21,10 @@ pub(crate) fn join(call: &mut CallState, outer: &mut OuterLayers<'_>, now: Nanos
     if outer.is_repeated { Warning::RepeatedLayer } else { Warning::None }
 }
 
-/// The time for which a call encloses the code that runs. A panic that drops it fails the call.
-#[derive(Debug)]
-#[must_use]
-pub struct Inside<'a> {
-    owner: &'a mut CallGuard,
-    is_lent: bool,
-    has_returned: bool,
-    on_this_thread: PhantomData<*const ()>,
-}
-
-impl<'a> Inside<'a> {
-    #[inline]
-    pub(crate) fn enter(owner: &'a mut CallGuard) -> Self {
-        Self { is_lent: lend(owner), has_returned: false, owner, on_this_thread: PhantomData }
-    }
-
-    /// Ends it, after the enclosed code has returned.
-    #[inline]
-    pub fn leave(mut self) {
-        self.has_returned = true;
-    }
-}
-
-impl Drop for Inside<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if self.is_lent {
-            stack::pop(self.owner);
-        }
-        if !self.has_returned {
-            self.owner.finish(Outcome::Failed);
-        }
-    }
-}
-
-/// Puts a call on the stack, unless it is no call.
-#[inline]
-fn lend(guard: &mut CallGuard) -> bool {
-    let Some(position) = guard.state().map(|call| call.flags.position) else { return false };
-    if position == Position::Unknown && !stack::is_empty() {
-        guard.state_mut().into_iter().for_each(join_late);
-    }
-    stack::push(guard);
-    true
-}
-
 /// Lets `decide` take a call further, and makes the outer layers wait for as long as it does.
 /// The wait is then no part of their response time, and the request is not yet counted as admitted.
 #[inline]
-pub(crate) fn resume(
+pub(crate) fn lead(
     call: &mut CallState,
     now: Nanos,
     decide: impl FnOnce(&mut CallState) -> Result<(), Blocked>,
@@ -176,7 +62,7 @@ pub fn report_refusal(request: &RequestId, blocked: &Blocked) {
 /// Joins layers that were out of sight when the call was checked. A `Buffer` calls its service on
 /// another task, but the future that it gets is polled inside the outer layers.
 #[cold]
-fn join_late(call: &mut CallState) {
+pub(super) fn join_late(call: &mut CallState) {
     if call.has_responded() {
         return;
     }
@@ -199,37 +85,4 @@ fn join_late(call: &mut CallState) {
         if is_twice { Warning::DoubleCharge } else { Warning::None }
     });
     warning.give(&services, call.stages.last().map_or("", Stage::name));
-}
-
-/// A stack of layers that limits a request more than its rules say.
-#[derive(Clone, Copy)]
-#[must_use]
-pub(crate) enum Warning {
-    None,
-    RepeatedLayer,
-    DoubleCharge,
-}
-
-impl Warning {
-    #[inline]
-    pub(crate) fn give(self, services: &Services, resource: &str) {
-        let (flag, message) = match self {
-            Self::None => return,
-            Self::RepeatedLayer => (
-                &services.warned.of_a_repeated_layer,
-                "a request met the same layer twice on the same path, and is counted as two \
-                 requests: that is right if a handler called its own route, but if the layer was \
-                 added twice, remove one",
-            ),
-            Self::DoubleCharge => (
-                &services.warned.of_a_double_charge,
-                "two layers with a `Buffer` between them check the same rule, so each request is \
-                 charged twice: put both on one side of the `Buffer`, or use single layers that \
-                 check different kinds of rule",
-            ),
-        };
-        if flag.is_first() {
-            tracing::warn!(resource, "{message}");
-        }
-    }
 }

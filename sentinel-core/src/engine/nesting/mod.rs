@@ -6,10 +6,15 @@
 //! such layers do for each other.
 
 mod cooperate;
+mod entrance;
+mod inside;
 mod outer;
 mod stack;
+mod warning;
 
-pub use cooperate::{Inside, report_refusal};
-pub(super) use cooperate::{inherit_entrance, join, resume};
+pub use cooperate::report_refusal;
+pub(super) use cooperate::{join, lead};
+pub(super) use entrance::inherit_entrance;
+pub use inside::Inside;
 pub(super) use outer::OuterLayers;
 pub(super) use stack::{is_empty, with_enclosing};

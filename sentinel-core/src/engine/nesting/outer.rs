@@ -9,7 +9,13 @@
 //!
 //! Calls of other engines are not looked at.
 
-use crate::engine::call::{CallGuard, CallState, Position, RequestId};
+use std::sync::Arc;
+
+use crate::RuleKind;
+use crate::check::Check;
+use crate::engine::call::{CallGuard, CallState, Judged, Position, RequestId, Stage};
+use crate::engine::resources::LocalResource;
+use crate::engine::rules::Kinds;
 use crate::services::Services;
 
 /// The layers of one engine that a request has passed on its way to the present one.
@@ -67,6 +73,52 @@ impl<'a> OuterLayers<'a> {
     pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut CallState> {
         let all = self.calls.iter_mut().rev().filter_map(CallGuard::state_mut);
         all.filter(|call| belongs_to(call, self.engine))
+    }
+
+    /// Adds a stage at the resource `name` to a call's `stages`, if one of these layers has one.
+    /// It goes by that layer's plan and counters, and leaves the counting of the call to that layer.
+    pub(crate) fn share_stage(
+        &self,
+        (name, kinds): (&str, Kinds),
+        stages: &mut Vec<Stage>,
+        judged_outside: &mut Vec<Judged>,
+    ) -> bool {
+        let number = stages.len();
+        for outer in self.iter() {
+            let Some(at) = outer.stages.iter().position(|stage| stage.name() == name) else {
+                continue;
+            };
+            if stages.len() == number {
+                let shared = stages.push_mut(outer.stages[at].clone());
+                (shared.kinds, shared.counts) = (kinds, false);
+            }
+            let may_matter =
+                |judged: &Judged| judged.would_refuse || outer.stages[at].kinds.overlaps(kinds);
+            for mut judged in
+                outer.judged().filter(|it| it.id.stage as usize == at && may_matter(it))
+            {
+                judged.id.stage = number as u32;
+                judged_outside.push(judged);
+            }
+        }
+        stages.len() > number
+    }
+
+    /// System rules are checked once for a request, whatever its resources are.
+    #[inline]
+    pub(crate) fn check_system_rules(&self) -> bool {
+        self.iter().any(|outer| outer.stages[0].kinds.has(RuleKind::System))
+    }
+
+    /// Whether one of them has already put the request to `check`, which belongs to `local`.
+    pub(super) fn have_applied(&self, local: &LocalResource, check: &Check) -> bool {
+        self.iter().any(|outer| {
+            outer.judged().filter(|judged| judged.is_final).any(|judged| {
+                let (stage, theirs) = judged.id.find(&outer.stages);
+                Arc::ptr_eq(&theirs.compiled.state, &check.compiled.state)
+                    && (check.kind == RuleKind::System || stage.is_at(local))
+            })
+        })
     }
 }
 
