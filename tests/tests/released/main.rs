@@ -1,5 +1,6 @@
 //! Opens what release 0.2.0 stored. `tests/released/README.md` says how that was recorded.
 
+mod exports;
 mod files;
 mod redis;
 #[path = "../../../sentinel-redis/tests/redis/server.rs"]
