@@ -18,6 +18,7 @@ pub(crate) fn built_in(has_redis: bool) -> Rules {
         .with(IsolationRule::new("/stream", 1))
         .with(
             DegradeRule::error_ratio("/flaky", Threshold::Above(0.5), seconds(3))
+                .slow(seconds(2))
                 .per(seconds(10))
                 .buckets(10),
         )

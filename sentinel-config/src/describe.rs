@@ -9,7 +9,7 @@ use sentinel_core::internal::fields::{
     defaults,
 };
 use sentinel_core::internal::format_duration;
-use sentinel_core::{Arg, Missing, Mode, OnFailure, PathPattern, Resource, Rule, Scope};
+use sentinel_core::{Arg, Missing, Mode, OnFailure, PathPattern, Repeated, Resource, Rule, Scope};
 
 use crate::printable::Printable;
 
@@ -162,7 +162,11 @@ fn degrade(rule: &DegradeFields) -> String {
         subject(&rule.resource),
         format_duration(rule.open_for),
         format_duration(rule.per.unwrap_or(defaults::PER)),
-        rule.slow.map_or("fail".into(), |slow| format!("take over {}", format_duration(slow))),
+        match (rule.when, rule.slow.map(format_duration)) {
+            (_, None) => "fail".into(),
+            (When::SlowRatio, Some(slow)) => format!("take over {slow}"),
+            (_, Some(slow)) => format!("fail or take over {slow}"),
+        },
         counted(rule.min_calls.unwrap_or(defaults::MIN_CALLS).max(1), "call"),
         said(rule.probes.filter(|n| *n > 1), |n| format!("; {n} good probes close it")),
     )
@@ -181,6 +185,10 @@ fn extras(
     format!("{burst}{}{but}", paced(queue))
 }
 
+fn repeated(repeated: Repeated) -> &'static str {
+    if repeated == Repeated::Refuse { " (requests with two values of it are refused)" } else { "" }
+}
+
 fn hotspot(rule: &HotspotFields) -> String {
     let arg = match &rule.arg {
         Arg::Name(name) => name.clone(),
@@ -189,9 +197,10 @@ fn hotspot(rule: &HotspotFields) -> String {
         _ => "the argument".to_owned(),
     };
     format!(
-        "{}: {} for each value of {arg}{}{}",
+        "{}: {} for each value of {arg}{}{}{}",
         subject(&rule.resource),
         at_most(rule.limit, rule.concurrency, rule.per, "call"),
+        repeated(rule.repeated),
         extras(rule.burst, rule.queue, &rule.overrides),
         shared(rule.cluster),
     )
@@ -223,6 +232,7 @@ fn key_part(key: &KeyFields) -> String {
     words += &said(key.prefix.as_ref(), |text| format!(" that starts with {text:?}"));
     words += &said(key.contains.as_ref(), |text| format!(" that contains {text:?}"));
     words += &said(key.regex.as_ref(), |regex| format!(" that matches {regex}"));
+    words += repeated(key.repeated);
     words
         + match key.missing {
             Missing::Share => " (requests without it count as one)",

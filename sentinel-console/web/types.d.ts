@@ -29,6 +29,7 @@ interface Recent {
   failed: number;
   response_ms: number | null;
   in_flight: number;
+  waiting: number;
 }
 
 interface Resource {
@@ -36,7 +37,7 @@ interface Resource {
   role: Role;
   breaker: BreakerState | null;
   recent: Recent;
-  totals: Record<"admitted" | "blocked" | "would_block" | "failed", number>;
+  totals: Record<"admitted" | "blocked" | "would_block" | "failed" | "queued" | "abandoned", number>;
 }
 
 interface Branch {
@@ -57,6 +58,7 @@ interface RuleStats {
   refused: number;
   would_refuse: number;
   keys: number;
+  warnings: string[];
 }
 
 interface Store {
@@ -88,7 +90,7 @@ interface Reads {
     sources: { source: string; rules: number; loaded_at: number | null; problem: string | null }[];
     fleet: { instances: number; fallbacks: number; problem: string | null } | null;
   };
-  series: Record<Column, (number | null)[]> & { start: number; recent: Recent };
+  series: Record<Column, (number | null)[]> & { start: number; recent: Recent; abandoned: number };
   resources: { total: number; resources: Resource[] };
   resource: Resource & {
     callers: { role: Role; origin: string | null; entrance: string | null; recent: Recent }[];
@@ -97,7 +99,13 @@ interface Reads {
   origins: { total: number; origins: { name: string; recent: Recent }[] };
   breakers: {
     total: number;
-    breakers: { resource: string; state: BreakerState; mode: Mode; description: string }[];
+    breakers: {
+      resource: string;
+      state: BreakerState;
+      open_until: number | null;
+      mode: Mode;
+      description: string;
+    }[];
     transitions: {
       at: number;
       resource: string;

@@ -1,5 +1,6 @@
 //! Breaker transitions and reloads, as they happen.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Weak};
@@ -17,7 +18,7 @@ use crate::sync::Mutex;
 pub enum BreakerState {
     /// It admits calls and counts how they end.
     Closed,
-    /// It refuses calls. The first call after `open_for` makes it half-open.
+    /// It refuses calls, until `open_for` has passed.
     Open,
     /// It admits its probes and refuses the rest.
     HalfOpen,
@@ -37,7 +38,7 @@ impl fmt::Display for BreakerState {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// A circuit breaker changed its state.
+    /// A circuit breaker changed its state. One that a reload resets or removes becomes closed.
     #[non_exhaustive]
     Breaker {
         /// The resource that it guards.
@@ -63,33 +64,103 @@ pub enum Event<'a> {
 
 type Subscriber = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
 
+/// An [`Event`] that waits for its turn.
+pub(crate) enum OwnedEvent {
+    Breaker {
+        resource: Arc<str>,
+        rule: Arc<Rule>,
+        from: BreakerState,
+        to: BreakerState,
+        at: SystemTime,
+    },
+    Reloaded {
+        source: Arc<str>,
+        rules: usize,
+    },
+}
+
+impl OwnedEvent {
+    fn borrowed(&self) -> Event<'_> {
+        match self {
+            Self::Breaker { resource, rule, from, to, at } => {
+                Event::Breaker { resource, rule, from: *from, to: *to, at: *at }
+            }
+            Self::Reloaded { source, rules } => Event::Reloaded { source, rules: *rules },
+        }
+    }
+}
+
+/// Events are queued under the lock that orders their causes, and delivered after it is released.
+/// Only one thread delivers at a time, so subscribers hear them in order.
 #[derive(Default)]
-pub(crate) struct Subscribers(Arc<Mutex<Vec<Subscriber>>>);
+pub(crate) struct Subscribers {
+    list: Arc<Mutex<Vec<Subscriber>>>,
+    queue: Mutex<Queue>,
+}
+
+#[derive(Default)]
+struct Queue {
+    events: VecDeque<OwnedEvent>,
+    is_being_delivered: bool,
+}
+
+/// Past this, the oldest event is lost. Only a subscriber that blocks lets so many wait.
+const MAX_QUEUED: usize = 65_536;
 
 impl Subscribers {
     pub(crate) fn add(&self, subscriber: Subscriber) -> Subscription {
-        let subscription =
-            Subscription { list: Arc::downgrade(&self.0), subscriber: Arc::downgrade(&subscriber) };
-        self.0.lock().push(subscriber);
+        let subscription = Subscription {
+            list: Arc::downgrade(&self.list),
+            subscriber: Arc::downgrade(&subscriber),
+        };
+        self.list.lock().push(subscriber);
         subscription
     }
 
-    pub(crate) fn announce(&self, event: &Event<'_>) {
-        match *event {
-            Event::Breaker { resource, rule, from, to: BreakerState::Open, .. } => {
-                tracing::warn!(resource, rule = rule.id(), %from, "circuit breaker opened");
-            }
-            Event::Breaker { resource, rule, from, to, .. } => {
-                tracing::info!(resource, rule = rule.id(), %from, "circuit breaker is {to}");
-            }
-            Event::Reloaded { source, rules } => tracing::info!(source, rules, "rules loaded"),
+    /// Runs no code of the user's. [`deliver`](Self::deliver) must follow.
+    pub(crate) fn enqueue(&self, event: OwnedEvent) {
+        let events = &mut self.queue.lock().events;
+        if events.len() == MAX_QUEUED {
+            events.pop_front();
         }
+        events.push_back(event);
+    }
+
+    /// Delivers what is queued, or leaves that to the thread that is already doing it.
+    #[cold]
+    pub(crate) fn deliver(&self) {
+        let mut queue = self.queue.lock();
+        if std::mem::replace(&mut queue.is_being_delivered, true) {
+            return;
+        }
+        while let Some(event) = queue.events.pop_front() {
+            drop(queue);
+            self.announce(&event.borrowed());
+            queue = self.queue.lock();
+        }
+        queue.is_being_delivered = false;
+    }
+
+    fn announce(&self, event: &Event<'_>) {
+        // A call is halfway through giving up what it holds, and a panic would strand the rest.
+        let _ = panic::catch_unwind(AssertUnwindSafe(|| log(event)));
         // Copied, so that a subscriber may itself subscribe or load rules.
-        let subscribers = self.0.lock().clone();
+        let subscribers = self.list.lock().clone();
         for subscriber in subscribers {
-            // A call is halfway through giving up what it holds, and a panic would strand the rest.
             let _ = panic::catch_unwind(AssertUnwindSafe(|| subscriber(event)));
         }
+    }
+}
+
+fn log(event: &Event<'_>) {
+    match *event {
+        Event::Breaker { resource, rule, from, to: BreakerState::Open, .. } => {
+            tracing::warn!(resource, rule = rule.id(), %from, "circuit breaker opened");
+        }
+        Event::Breaker { resource, rule, from, to, .. } => {
+            tracing::info!(resource, rule = rule.id(), %from, "circuit breaker is {to}");
+        }
+        Event::Reloaded { source, rules } => tracing::info!(source, rules, "rules loaded"),
     }
 }
 

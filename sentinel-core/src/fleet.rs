@@ -79,7 +79,7 @@ pub enum Answer {
     Granted {
         /// The time until the call's turn, for pacing.
         wait: Duration,
-        /// What the call took, if anything must be released or could be handed back.
+        /// What the call took, if anything must be released or could be refunded.
         grant: Option<Box<dyn Grant>>,
     },
     /// The call is over the limit.
@@ -87,12 +87,14 @@ pub enum Answer {
         /// When a retry could pass, if that is known.
         retry_after: Option<Duration>,
     },
+    /// The call would be over the limit even with no other traffic.
+    TooHeavy,
     /// There is no decision, so the rule's `on_failure` applies.
     Unavailable,
 }
 
 /// What a call took from the fleet. It is dropped when the call ends, which releases a lease.
-/// Dropped without [`spend`](Self::spend), it must hand back everything.
+/// Dropped without [`spend`](Self::spend), it must refund everything, a turn that is still ahead too.
 pub trait Grant: fmt::Debug + Send + Sync + 'static {
     /// The call ran, so its weight stays counted.
     fn spend(&mut self);
@@ -151,7 +153,7 @@ impl Mailbox {
     fn settle(&mut self) {
         match &mut self.answer {
             Some(Answer::Granted { grant: Some(grant), .. }) if self.spent => grant.spend(),
-            Some(Answer::Refused { .. }) => {
+            Some(Answer::Refused { .. } | Answer::TooHeavy) => {
                 self.on_refusal.take().into_iter().for_each(|report| report())
             }
             _ => {}

@@ -4,11 +4,12 @@ pub use crate::address::Address;
 pub use crate::api::{glob_matches, normalise_path};
 pub use crate::engine::{
     Applies, Inside, Kinds, LayerChecks, LayerEntry, MetResource, MetRule, RequestId, WeakSentinel,
-    enter_layer, enter_request, explain, report_refusal, set_reading,
+    enter_layer, enter_request, explain, is_hopeless, report_refusal, set_reading,
 };
 pub use crate::machine::{MachineReader, Reading};
 pub use crate::request::{
-    Attribute, PlainRequest, Request, Value, at_position, cookie_value, counted_method, query_value,
+    Attribute, Naming, PlainRequest, Request, UNMATCHED, Value, at_position, cookie_values,
+    counted_method, differ, query_values,
 };
 pub use crate::rule::duration::{format_duration, parse_duration};
 pub use crate::sync::OnceFlag;

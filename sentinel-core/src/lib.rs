@@ -1,7 +1,7 @@
 //! The engine of Sentinel for tower: rate limits, queues, bulkheads and circuit breakers, with
 //! their statistics.
 //!
-//! It knows no HTTP and no async runtime, and never sleeps. For axum, tonic or any other tower
+//! It knows no HTTP and no async runtime, and sleeps only in [`Ticket::wait`]. For axum, tonic or any other tower
 //! service, use `sentinel-tower`, which re-exports everything here.
 //!
 //! ```
@@ -9,16 +9,10 @@
 //!
 //! let sentinel = Sentinel::new(Rules::new().with(FlowRule::per_second("report", 10)))?;
 //!
-//! let mut decision = sentinel.enter("report");
-//! let entry = loop {
-//!     match decision {
-//!         Decision::Admitted(entry) => break entry,
-//!         Decision::Blocked(blocked) => return Err(blocked.into()),
-//!         Decision::Wait(ticket) => {
-//!             std::thread::sleep(ticket.delay());
-//!             decision = ticket.resume();
-//!         }
-//!     }
+//! let entry = match sentinel.enter("report") {
+//!     Decision::Admitted(entry) => entry,
+//!     Decision::Wait(ticket) => ticket.wait()?,
+//!     Decision::Blocked(blocked) => return Err(blocked.into()),
 //! };
 //! // Do the work, then say how it went.
 //! entry.succeed();
@@ -59,8 +53,8 @@ pub use engine::{
 pub use event::{BreakerState, Event, Subscription};
 pub use rule::{
     ApiGroup, Arg, AuthorityRule, Cluster, DegradeRule, FlowRule, GatewayKey, GatewayRule,
-    GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, PathPattern, Resource,
-    Rule, RuleError, RuleKind, Rules, RulesIter, Scope, SystemRule, Threshold,
+    GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, PathPattern, Repeated,
+    Resource, Rule, RuleError, RuleKind, Rules, RulesIter, Scope, SystemRule, Threshold,
 };
 pub use stats::{
     BreakerStats, CallerStats, Counts, FleetStatus, KeyStats, ResourceStats, Role, RuleStats,

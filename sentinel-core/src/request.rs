@@ -2,10 +2,14 @@
 
 use std::io::Write;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use smallvec::SmallVec;
 
 use crate::address::Address;
+
+/// The name of all requests that a router has matched to no route.
+pub const UNMATCHED: &str = "(unmatched)";
 
 /// Room for a decoded value that spares nearly all of them an allocation.
 type Buffer = SmallVec<[u8; 64]>;
@@ -77,6 +81,17 @@ impl<'a> Value<'a> {
     }
 }
 
+/// How a request got its resource's name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Naming {
+    /// It is the route that a router matched.
+    ByRoute,
+    /// No route was known, so it is the path or stands for all unmatched requests.
+    ForLackOfARoute,
+    /// The user chose it.
+    ByChoice,
+}
+
 /// A request, which is asked only for what a rule needs.
 pub trait Request {
     /// The path, without its query.
@@ -84,6 +99,19 @@ pub trait Request {
 
     /// An attribute's value, if the request has it.
     fn attribute(&self, attribute: Attribute<'_>) -> Option<Value<'_>>;
+
+    /// Whether the request gives an attribute two different values.
+    fn is_ambiguous(&self, attribute: Attribute<'_>) -> bool;
+
+    /// How long the client will wait for an answer, if it has said so.
+    fn timeout(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Where the name of the call's resource came from.
+    fn naming(&self) -> Naming {
+        Naming::ByChoice
+    }
 }
 
 /// The item at a position that may count from the end.
@@ -104,11 +132,18 @@ pub fn counted_method(method: &str) -> &str {
     }
 }
 
-/// The first parameter of this name in a query, form-decoded. Bytes that are not UTF-8 are kept.
-pub fn query_value<'a>(query: &'a str, name: &str) -> Option<Value<'a>> {
-    query.split('&').find_map(|pair| {
+/// Whether any two of `values` differ.
+pub fn differ<'a>(mut values: impl Iterator<Item = Value<'a>>) -> bool {
+    let Some(first) = values.next() else { return false };
+    first.with_bytes(|first| values.any(|other| other.with_bytes(|other| other != first)))
+}
+
+/// The parameters of this name in a query, form-decoded. Bytes that are not UTF-8 are kept.
+pub fn query_values<'a>(query: &'a str, name: &str) -> impl Iterator<Item = Value<'a>> {
+    query.split('&').filter_map(move |pair| {
         let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
-        form_decode(key).with_bytes(|key| key == name.as_bytes()).then(|| form_decode(value))
+        let is_named = !key.is_empty() && form_decode(key).with_bytes(|key| key == name.as_bytes());
+        is_named.then(|| form_decode(value))
     })
 }
 
@@ -120,9 +155,9 @@ fn form_decode(text: &str) -> Value<'_> {
     Value::Owned(words.flat_map(|word| [b' '].into_iter().chain(word)).skip(1).collect())
 }
 
-/// The first cookie of this name in one `Cookie` header, without the quotes that may surround it.
-pub fn cookie_value<'a>(header: &'a [u8], name: &str) -> Option<Value<'a>> {
-    header.split(|byte| *byte == b';').find_map(|pair| {
+/// The cookies of this name in one `Cookie` header, without the quotes that may surround them.
+pub fn cookie_values<'a>(header: &'a [u8], name: &str) -> impl Iterator<Item = Value<'a>> {
+    header.split(|byte| *byte == b';').filter_map(move |pair| {
         let (key, value) = pair.split_at(pair.iter().position(|byte| *byte == b'=')?);
         let value = value[1..].trim_ascii();
         let unquoted = value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\""));
@@ -146,6 +181,14 @@ impl PlainRequest {
         let named = self.headers.iter().filter(move |(key, _)| key.eq_ignore_ascii_case(name));
         named.map(|(_, value)| value.as_bytes())
     }
+
+    fn query(&self) -> &str {
+        self.target.split_once('?').map_or("", |(_, query)| query)
+    }
+
+    fn cookies(&self, name: &str) -> impl Iterator<Item = Value<'_>> {
+        self.headers("cookie").flat_map(move |line| cookie_values(line, name))
+    }
 }
 
 impl Request for PlainRequest {
@@ -160,11 +203,20 @@ impl Request for PlainRequest {
             Attribute::Host => self.headers("host").next().map(Value::lowercase),
             Attribute::Header(name) => self.headers(name).next().map(Value::Bytes),
             Attribute::Named(name) | Attribute::Query(name) => {
-                query_value(self.target.split_once('?')?.1, name)
+                query_values(self.query(), name).next()
             }
-            Attribute::Cookie(name) => {
-                self.headers("cookie").find_map(|line| cookie_value(line, name))
+            Attribute::Cookie(name) => self.cookies(name).next(),
+        }
+    }
+
+    fn is_ambiguous(&self, attribute: Attribute<'_>) -> bool {
+        match attribute {
+            Attribute::Position(_) | Attribute::Ip | Attribute::Host => false,
+            Attribute::Header(name) => differ(self.headers(name).map(Value::Bytes)),
+            Attribute::Named(name) | Attribute::Query(name) => {
+                differ(query_values(self.query(), name))
             }
+            Attribute::Cookie(name) => differ(self.cookies(name)),
         }
     }
 }
@@ -172,6 +224,14 @@ impl Request for PlainRequest {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn query_value<'a>(query: &'a str, name: &str) -> Option<Value<'a>> {
+        query_values(query, name).next()
+    }
+
+    fn cookie_value<'a>(header: &'a [u8], name: &str) -> Option<Value<'a>> {
+        cookie_values(header, name).next()
+    }
 
     fn bytes(value: Option<Value<'_>>) -> Option<Vec<u8>> {
         value.map(|value| value.with_bytes(<[u8]>::to_vec))

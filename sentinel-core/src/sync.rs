@@ -33,7 +33,13 @@ pub(crate) struct Padded<T>(pub(crate) T);
 pub struct OnceFlag(std::sync::atomic::AtomicBool);
 
 impl OnceFlag {
+    /// For something that has not happened yet.
+    pub const fn new() -> Self {
+        Self(std::sync::atomic::AtomicBool::new(false))
+    }
+
     /// True for the first call only. Later calls write nothing, so threads do not slow each other.
+    #[inline]
     pub fn is_first(&self) -> bool {
         use std::sync::atomic::Ordering::Relaxed;
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
@@ -70,7 +70,10 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>>> Body for ResponseBody<B> {
                 let inside = streaming.entry.inside();
                 let poll = body.as_mut().poll_frame(cx);
                 inside.leave();
-                let frame = ready!(poll);
+                let Poll::Ready(frame) = poll else {
+                    streaming.stall();
+                    return Poll::Pending;
+                };
                 streaming.see(frame.as_ref(), body.is_end_stream());
                 Poll::Ready(frame.map(|frame| frame.map_err(Into::into)))
             }

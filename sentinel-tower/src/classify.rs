@@ -36,8 +36,11 @@ impl<F: Fn(StatusCode, &HeaderMap) -> bool + Send + Sync + 'static> Classifier f
     }
 }
 
-/// A failure is a 5xx status, or the gRPC status UNKNOWN, DEADLINE_EXCEEDED, INTERNAL, UNAVAILABLE
-/// or DATA_LOSS in the headers or the trailers.
+/// A failure is a 5xx status, a 408, or the gRPC status UNKNOWN, DEADLINE_EXCEEDED, INTERNAL,
+/// UNAVAILABLE or DATA_LOSS in the headers or the trailers.
+///
+/// On an outbound layer, so is a CANCELLED that the peer sent, as that is how a tonic server says
+/// that it timed out.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct DefaultClassifier;
@@ -52,8 +55,28 @@ impl DefaultClassifier {
 impl Classifier for DefaultClassifier {
     #[inline]
     fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool {
-        status.is_server_error() || has_grpc_fault(headers)
+        status.is_server_error() || status == StatusCode::REQUEST_TIMEOUT || has_grpc_fault(headers)
     }
+}
+
+/// What [`DefaultClassifier`] is on an outbound layer.
+struct OutboundClassifier;
+
+impl Classifier for OutboundClassifier {
+    fn head_failed(&self, status: StatusCode, headers: &HeaderMap) -> bool {
+        DefaultClassifier.head_failed(status, headers) || self.trailers_failed(headers)
+    }
+
+    fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
+        const CANCELLED: &str = "1";
+
+        has_grpc_fault(trailers) || trailers.get(&GRPC_STATUS).is_some_and(|code| code == CANCELLED)
+    }
+}
+
+/// The classifier of a layer that was given none.
+pub(crate) fn default_for(is_outbound: bool) -> &'static dyn Classifier {
+    if is_outbound { &OutboundClassifier } else { &DefaultClassifier }
 }
 
 /// A failure is any status but 2xx, as in Apache ShenYu, or any gRPC status but OK.

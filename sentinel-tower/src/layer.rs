@@ -1,5 +1,6 @@
 //! The layers. They differ only in which kinds of rule they check.
 
+use std::any::{Any, TypeId};
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,8 +16,8 @@ use crate::read::{self, Naming};
 use crate::refusal::AnyHandler;
 use crate::settings::Settings;
 use crate::{
-    BlockHandler, BoxError, Classifier, ClientIp, Extractor, FallbackService, NoFallback,
-    SentinelService,
+    BlockHandler, BoxError, Classifier, ClientIp, DefaultClassifier, Extractor, FallbackService,
+    NoFallback, SentinelService,
 };
 
 macro_rules! layer {
@@ -135,7 +136,9 @@ macro_rules! layer {
 
             /// Replaces the test of which responses are failures.
             pub fn classifier(self, classifier: impl Classifier) -> Self {
-                self.set(|settings| settings.classifier = Some(Arc::new(classifier)))
+                // The default depends on the layer's direction, which may be set later.
+                let is_default = classifier.type_id() == TypeId::of::<DefaultClassifier>();
+                self.set(|settings| settings.classifier = (!is_default).then(|| Arc::new(classifier) as _))
             }
 
             /// Like [`classifier`](Self::classifier), for a closure whose argument types are not written out.
@@ -147,7 +150,10 @@ macro_rules! layer {
             }
 
             /// Counts a request as failed if it is dropped with no response after this long.
-            /// Set it a little below the limit of a timeout layer that is outside this one.
+            /// Set it a little below the limit of a timeout that is outside this layer.
+            ///
+            /// An outbound call also fails if its response body is dropped after it has waited this
+            /// long for its next frame.
             pub fn fail_if_cancelled_after(self, after: Duration) -> Self {
                 self.set(|settings| settings.fail_if_cancelled_after = Some(after))
             }

@@ -64,9 +64,9 @@ pub use sentinel_core::{
     ApiGroup, Arg, AuthorityRule, Blocked, BreakerState, BreakerStats, Call, CallerStats, Clock,
     Cluster, Counts, Decision, DegradeRule, Entry, Event, FleetStatus, FlowRule, GatewayKey,
     GatewayRule, GatewayTarget, HotspotRule, IsolationRule, KeyStats, ManualClock, Missing, Mode,
-    OVERFLOW, OnFailure, PathPattern, Quota, Resource, ResourceStats, Role, Rule, RuleError,
-    RuleKind, RuleSource, RuleStats, Rules, RulesIter, Scope, Sentinel, SentinelBuilder, Snapshot,
-    SourceStatus, Subscription, SystemRule, Threshold, Ticket,
+    OVERFLOW, OnFailure, PathPattern, Quota, Repeated, Resource, ResourceStats, Role, Rule,
+    RuleError, RuleKind, RuleSource, RuleStats, Rules, RulesIter, Scope, Sentinel, SentinelBuilder,
+    Snapshot, SourceStatus, Subscription, SystemRule, Threshold, Ticket,
 };
 pub use service::SentinelService;
 

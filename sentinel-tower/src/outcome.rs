@@ -5,13 +5,14 @@ use std::sync::Arc;
 use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, Method, Response, StatusCode};
 use http_body::Body;
-use sentinel_core::internal::LayerEntry;
+use sentinel_core::internal::{LayerEntry, OnceFlag};
 use sentinel_core::{Blocked, Entry};
 
+use crate::read::grpc_content_type;
 use crate::refusal::add_quota_headers;
 use crate::settings::Settings;
 use crate::streaming::{Streaming, end};
-use crate::{Classifier, DefaultClassifier, ResponseBody};
+use crate::{ResponseBody, classify};
 
 /// A request that the inner service is working on. One that was skipped has an entry for no call.
 #[derive(Debug)]
@@ -50,7 +51,7 @@ impl Watch {
         let status = response.status();
         let failed = match &self.settings {
             Some(settings) => self.read_by(settings, status, response.headers_mut()),
-            None => DefaultClassifier.head_failed(status, response.headers()),
+            None => classify::default_for(self.is_outbound).head_failed(status, response.headers()),
         };
         // A server drops these bodies unread, and any body once it has sent the declared length.
         let is_bodiless = response.body().is_end_stream()
@@ -63,10 +64,19 @@ impl Watch {
             end(&mut self.entry, failed);
             return response.map(ResponseBody::unwatched);
         }
+        if self.entry.has_breaker() {
+            warn_of_grpc_web(response.headers());
+        }
         self.entry.respond(failed);
         let (entry, settings) = (self.entry.take(), self.settings.take());
-        let streaming =
-            Streaming { entry, settings, unread, failed, is_outbound: self.is_outbound };
+        let streaming = Streaming {
+            entry,
+            settings,
+            unread,
+            failed,
+            is_outbound: self.is_outbound,
+            stalled_since: None,
+        };
         response.map(|body| ResponseBody::watched(body, streaming))
     }
 
@@ -88,6 +98,19 @@ impl Drop for Watch {
         {
             self.entry.take().fail();
         }
+    }
+}
+
+/// gRPC-Web sends a call's status inside the body, which a layer passes on unread.
+fn warn_of_grpc_web(headers: &HeaderMap) {
+    static WARNING: OnceFlag = OnceFlag::new();
+
+    let is_web = grpc_content_type(headers).is_some_and(|name| name != "application/grpc");
+    if is_web && WARNING.is_first() {
+        tracing::warn!(
+            "a breaker cannot see the errors that end gRPC-Web streams: put its layer inside \
+             `GrpcWebLayer`"
+        );
     }
 }
 

@@ -11,7 +11,7 @@ use sentinel_core::{Blocked, Decision, Entry, Sentinel};
 
 use crate::read::{Head, Incoming, Reader};
 use crate::refusal::{AnyHandler, Refusal, Style};
-use crate::{Classifier, DefaultClassifier, DefaultHandler, Fallback};
+use crate::{Classifier, DefaultHandler, Fallback, classify};
 
 /// Aligned, so that the reference count, which axum changes on every request, is on a line of its own.
 #[derive(Clone)]
@@ -74,7 +74,7 @@ impl Settings {
     }
 
     pub(crate) fn classifier(&self) -> &dyn Classifier {
-        self.classifier.as_deref().unwrap_or(&DefaultClassifier)
+        self.classifier.as_deref().unwrap_or(classify::default_for(self.reader.outbound))
     }
 
     /// Whether any of them matters once the request has been admitted.

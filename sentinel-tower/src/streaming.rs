@@ -1,13 +1,14 @@
 //! Follows a request from its response head to the end of its body.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use http::HeaderMap;
 use http_body::Frame;
 use sentinel_core::Entry;
 use sentinel_core::internal::LayerEntry;
 
-use crate::DefaultClassifier;
+use crate::classify;
 use crate::settings::Settings;
 
 #[inline]
@@ -24,6 +25,8 @@ pub(crate) struct Streaming {
     pub(crate) unread: Option<u64>,
     pub(crate) failed: bool,
     pub(crate) is_outbound: bool,
+    /// Since when the reader has waited for the next frame. Kept only if that can fail the call.
+    pub(crate) stalled_since: Option<Duration>,
 }
 
 impl Streaming {
@@ -34,6 +37,7 @@ impl Streaming {
         frame: Option<&Result<Frame<D>, E>>,
         is_last: bool,
     ) {
+        self.stalled_since = None;
         let is_over = match frame {
             None => true,
             Some(Err(_)) => {
@@ -54,10 +58,22 @@ impl Streaming {
         }
     }
 
+    /// Notes that the body has no frame yet.
+    pub(crate) fn stall(&mut self) {
+        if self.stalled_since.is_none() && self.longest_stall().is_some() {
+            self.stalled_since = Some(self.entry.now());
+        }
+    }
+
+    /// An inbound stream may be quiet for as long as it likes, and its client then just leaves.
+    fn longest_stall(&self) -> Option<Duration> {
+        self.settings.as_ref()?.fail_if_cancelled_after.filter(|_| self.is_outbound)
+    }
+
     fn trailers_failed(&self, trailers: &HeaderMap) -> bool {
         self.settings
             .as_deref()
-            .map_or(&DefaultClassifier as _, Settings::classifier)
+            .map_or(classify::default_for(self.is_outbound), Settings::classifier)
             .trailers_failed(trailers)
     }
 }
@@ -65,6 +81,9 @@ impl Streaming {
 impl Drop for Streaming {
     /// A client that wants only the status has not cancelled its call.
     fn drop(&mut self) {
+        if let (Some(since), Some(longest)) = (self.stalled_since, self.longest_stall()) {
+            self.failed |= self.entry.now().saturating_sub(since) >= longest;
+        }
         if self.failed || self.is_outbound || self.unread == Some(0) {
             end(&mut self.entry, self.failed);
         }

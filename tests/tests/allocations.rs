@@ -54,7 +54,7 @@ fn routed_requests(count: usize) -> Vec<Request<Body>> {
     routed.try_iter().collect()
 }
 
-/// The allocations of 1000 requests, once a few have made the thread's caches.
+/// The allocations of 1000 requests, once the first have made the thread's caches and warnings.
 fn allocations<S, B>(service: S) -> u64
 where
     S: Service<Request<Body>, Response = Response<B>, Error = Infallible> + Clone,
@@ -65,7 +65,7 @@ where
         assert_eq!(response.status(), 200);
         while response.body_mut().frame().now_or_never().unwrap().is_some() {}
     };
-    routed_requests(3).into_iter().for_each(send);
+    routed_requests(100).into_iter().for_each(send);
     let requests = routed_requests(1000);
     allocation_counter::measure(|| requests.into_iter().for_each(send)).count_total
 }
@@ -87,7 +87,7 @@ fn an_admitted_request_allocates_nothing_whatever_rules_it_meets() {
         tower::service_fn(|request| guard(&sentinel, "db", hello(request)).map(Result::unwrap));
     assert_eq!(allocations(layer.layer(with_a_guarded_call)), 0);
     assert!(sentinel.snapshot().rules().iter().all(|rule| rule.was_checked()));
-    assert_eq!(counts(&sentinel, "/items/{id}").succeeded(), 1003);
+    assert_eq!(counts(&sentinel, "/items/{id}").succeeded(), 1100);
 }
 
 #[test]

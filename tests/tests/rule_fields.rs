@@ -10,8 +10,8 @@ use sentinel_config::{Section, describe};
 use sentinel_tests::rules;
 use sentinel_tower::{
     ApiGroup, AuthorityRule, Cluster, DegradeRule, FlowRule, GatewayKey, GatewayRule,
-    GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, Rules, Scope, SystemRule,
-    Threshold,
+    GatewayTarget, HotspotRule, IsolationRule, Missing, Mode, OnFailure, Repeated, Rules, Scope,
+    SystemRule, Threshold,
 };
 use serde_json::{Value, json};
 
@@ -130,7 +130,7 @@ fn builders_can_set_every_field() {
         .key(GatewayKey::ip().exact("a").missing(Missing::Share))
         .key(GatewayKey::host().prefix("a").missing(Missing::Refuse))
         .key(GatewayKey::header("a").contains("a"))
-        .key(GatewayKey::query("a").regex("a"))
+        .key(GatewayKey::query("a").regex("a").repeated(Repeated::Refuse))
         .key(GatewayKey::cookie("a"));
     let slow = DegradeRule::slow_ratio("r", time, Threshold::Above(0.5), time);
     let observe = Mode::Observe;
@@ -142,7 +142,7 @@ fn builders_can_set_every_field() {
         .with(DegradeRule::error_count("r", Threshold::AtLeast(1.0), time))
         .with(IsolationRule::new("r", 1).cluster(cluster.on_failure(refuse)).mode(observe))
         .with(keyed!(HotspotRule::new("r", 0, 1, time)).mode(observe))
-        .with(HotspotRule::concurrency("r", 0, 1))
+        .with(HotspotRule::concurrency("r", 0, 1).repeated(Repeated::Refuse))
         .with(ApiGroup::new("g", "/a").except("/b").mode(observe))
         .with(keyed!(gateway).mode(observe))
         .with(GatewayRule::concurrency(GatewayTarget::api("g"), 1))

@@ -7,7 +7,7 @@ use sentinel_core::internal::fields::{
     ApiFields, AuthorityFields, ClusterFields, DegradeFields, FlowFields, GatewayFields,
     HotspotFields, IsolationFields, KeyFields, KeySource, Metric, SystemFields, WarmUpFields, When,
 };
-use sentinel_core::{Missing, Mode, OnFailure, Scope};
+use sentinel_core::{Missing, Mode, OnFailure, Repeated, Scope};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
@@ -41,6 +41,7 @@ fn the_schema_has_the_models_fields_and_values() {
         ("warm_up", names::<WarmUpFields>()),
         ("cluster", names::<ClusterFields>()),
         ("key", names::<KeyFields>()),
+        ("repeated", names::<Repeated>()),
         ("mode", names::<Mode>()),
         ("degrade/properties/when", names::<When>()),
         ("system/properties/metric", names::<Metric>()),

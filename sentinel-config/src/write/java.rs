@@ -15,7 +15,7 @@ use crate::{Dialect, Error, Reader, RuleFile, Section};
 /// Fields without which, or with which rounded, a rule still limits the same calls to much the same.
 const APPROXIMATE: &[&str] = &[
     "id", "buckets", "max_keys", "probes", "above", "at_least", "slow", "open_for", "queue",
-    "warm_up", "cluster", "bbr",
+    "warm_up", "cluster", "bbr", "repeated",
 ];
 
 /// Rules in Java Sentinel's JSON, and what that could not express.

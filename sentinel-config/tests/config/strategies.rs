@@ -12,7 +12,7 @@ use sentinel_core::internal::fields::{
     HotspotFields, IsolationFields, KeyFields, KeySource, WarmUpFields, When,
 };
 use sentinel_core::{
-    Arg, Missing, Mode, OnFailure, PathPattern, Resource, Rule, Rules, Scope, SystemRule,
+    Arg, Missing, Mode, OnFailure, PathPattern, Repeated, Resource, Rule, Rules, Scope, SystemRule,
 };
 
 const TRICKY: &[&str] = &[
@@ -126,7 +126,7 @@ fn degrade() -> impl Strategy<Value = Rule> {
             (slow, per, open_for),
             (min_calls, buckets, probes),
         )| {
-            let slow = (when == When::SlowRatio).then_some(slow);
+            let slow = (when == When::SlowRatio || min_calls.is_some()).then_some(slow);
             let (above, at_least) = (above.then_some(ratio), (!above).then_some(ratio));
             DegradeFields {
                 id,
@@ -161,6 +161,7 @@ fn hotspot() -> impl Strategy<Value = HotspotFields> {
                 resource,
                 mode,
                 arg,
+                repeated: if max_keys.is_some() { Repeated::Refuse } else { Repeated::First },
                 overrides,
                 max_keys,
                 cluster,
@@ -190,6 +191,11 @@ fn key() -> impl Strategy<Value = KeyFields> {
             contains: (filter == 2).then_some(text),
             regex: (filter == 3).then_some(regex),
             missing,
+            repeated: if filter == 1 && !matches!(from, Ip | Host) {
+                Repeated::Refuse
+            } else {
+                Repeated::First
+            },
         })
 }
 

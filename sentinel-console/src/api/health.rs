@@ -44,6 +44,7 @@ pub(super) fn breakers(ask: &Ask) -> Answer {
         json!({
             "resource": breaker.resource(),
             "state": breaker.state(),
+            "open_until": breaker.open_until().map(epoch_millis),
             "mode": breaker.rule().mode(),
             "description": describe(breaker.rule()),
         })

@@ -22,6 +22,7 @@ struct Row<'a> {
     would_refuse: u64,
     keys: u64,
     forgotten_keys: u64,
+    warnings: &'a [String],
 }
 
 #[derive(Serialize)]
@@ -72,6 +73,7 @@ fn row(stats: &RuleStats) -> Row<'_> {
         would_refuse: stats.would_refuse(),
         keys: stats.keys(),
         forgotten_keys: stats.forgotten_keys(),
+        warnings: stats.warnings(),
     }
 }
 

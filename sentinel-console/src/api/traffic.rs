@@ -22,12 +22,13 @@ struct Recent {
     failed: f64,
     response_ms: Option<f64>,
     in_flight: u64,
+    waiting: u64,
 }
 
 impl Recent {
     fn of(tracks: &Tracks<'_>, history: &History) -> Self {
         let seconds = history.last(RECENT_SECONDS);
-        let sum = tracks.sum_since(seconds.start);
+        let (sum, totals) = (tracks.sum_since(seconds.start), tracks.totals());
         let rate = |calls: u64| calls as f64 / (seconds.end - seconds.start).max(1) as f64;
         Self {
             admitted: rate(sum.admitted),
@@ -35,7 +36,8 @@ impl Recent {
             would_block: rate(sum.would_block),
             failed: rate(sum.failed),
             response_ms: sum.mean_millis(),
-            in_flight: tracks.totals().in_flight(),
+            in_flight: totals.in_flight(),
+            waiting: totals.waiting(),
         }
     }
 
@@ -71,6 +73,7 @@ pub(super) fn series(ask: &Ask) -> Answer {
         "load": readings().map(|reading| reading.load).collect::<Value>(),
         "cpu": readings().map(|reading| reading.cpu).collect::<Value>(),
         "recent": Recent::of(&tracks, &history),
+        "abandoned": tracks.totals().abandoned(),
     }))
 }
 
@@ -121,6 +124,8 @@ fn summary(resource: &Resource, recent: Recent, history: &History) -> Value {
             "blocked": totals.blocked(),
             "would_block": totals.would_block(),
             "failed": totals.failed(),
+            "queued": totals.queued(),
+            "abandoned": totals.abandoned(),
         },
     })
 }

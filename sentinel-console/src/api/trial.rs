@@ -43,6 +43,12 @@ impl Request for Routed {
         self.plain.path()
     }
 
+    fn is_ambiguous(&self, attribute: Attribute<'_>) -> bool {
+        let is_in_path = matches!(attribute, Attribute::Named(name)
+            if self.params.iter().any(|(param, _)| param == name));
+        !is_in_path && self.plain.is_ambiguous(attribute)
+    }
+
     fn attribute(&self, attribute: Attribute<'_>) -> Option<RequestValue<'_>> {
         let own = match attribute {
             Attribute::Position(position) => at_position(&self.args, position),

@@ -26,15 +26,22 @@ const FAMILIES: &[Family] = &[
     ("sentinel_ended_total", &["resource", "outcome"], "Admitted calls that ended, by outcome."),
     ("sentinel_response_seconds_total", RESOURCE, "Response times of the ended calls together."),
     ("sentinel_in_flight", RESOURCE, "Calls that are admitted and have not ended."),
+    ("sentinel_queued_total", RESOURCE, "Calls that a rule made wait for their turn."),
+    ("sentinel_abandoned_total", RESOURCE, "Calls that were dropped while they waited for their turn."),
+    ("sentinel_waiting", RESOURCE, "Calls that are waiting for their turn."),
     ("sentinel_inbound_admitted_total", &[], "Inbound calls that passed every rule."),
     ("sentinel_inbound_blocked_total", &["kind"], "Inbound calls that were refused."),
     ("sentinel_inbound_would_block_total", &[], "Inbound calls that would have been refused."),
     ("sentinel_inbound_ended_total", &["outcome"], "Admitted inbound calls that ended."),
     ("sentinel_inbound_response_seconds_total", &[], "Response times of inbound calls together."),
     ("sentinel_inbound_in_flight", &[], "Inbound calls that are admitted and have not ended."),
+    ("sentinel_inbound_queued_total", &[], "Inbound calls that a rule made wait for their turn."),
+    ("sentinel_inbound_abandoned_total", &[], "Inbound calls that were dropped while they waited."),
+    ("sentinel_inbound_waiting", &[], "Inbound calls that are waiting for their turn."),
     ("sentinel_breakers", &["resource", "state"], "Circuit breakers in each state."),
     ("sentinel_rule_refused_total", RULE, "Calls that a rule refused."),
     ("sentinel_rule_would_refuse_total", RULE, "Calls that a rule would have refused."),
+    ("sentinel_rule_warnings", RULE, "Signs that a rule does not protect what it seems to."),
     ("sentinel_rule_keys", RULE, "Values that a rule holds state for."),
     ("sentinel_rule_forgotten_keys_total", RULE, "Values forgotten to stay within max_keys."),
     ("sentinel_source_up", &["source"], "1 if a source of rules is healthy, else 0."),
@@ -128,6 +135,9 @@ impl Scrape {
         add("ended_total", &["cancelled"], counts.cancelled() as f64);
         add("response_seconds_total", &[], counts.total_response_time().as_secs_f64());
         add("in_flight", &[], account.in_flight as f64);
+        add("queued_total", &[], counts.queued() as f64);
+        add("abandoned_total", &[], counts.abandoned() as f64);
+        add("waiting", &[], account.waiting as f64);
         // Zeros too: Prometheus cannot see the first refusals of a series that begins above 0.
         for &kind in RuleKind::ALL {
             add("blocked_total", &[kind.as_str()], counts.blocked_by(kind) as f64);
@@ -156,6 +166,7 @@ impl Scrape {
             let labels = [source, kind.as_str(), resource, &rule];
             self.add("sentinel_rule_refused_total", &labels, stats.refused() as f64);
             self.add("sentinel_rule_would_refuse_total", &labels, stats.would_refuse() as f64);
+            self.add("sentinel_rule_warnings", &labels, stats.warnings().len() as f64);
             if matches!(kind, RuleKind::Hotspot | RuleKind::Gateway) || stats.keys() > 0 {
                 self.add("sentinel_rule_keys", &labels, stats.keys() as f64);
                 let forgotten = stats.forgotten_keys() as f64;

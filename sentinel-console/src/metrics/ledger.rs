@@ -13,6 +13,7 @@ pub(super) struct Account {
     pub(super) admitted: u64,
     pub(super) counts: Counts,
     pub(super) in_flight: u64,
+    pub(super) waiting: u64,
 }
 
 impl Account {
@@ -21,6 +22,7 @@ impl Account {
         self.admitted += step.admitted;
         self.counts += step.counts;
         self.in_flight += totals.in_flight();
+        self.waiting += totals.waiting();
     }
 }
 
@@ -38,7 +40,9 @@ impl Ledger {
     pub(super) fn update(&mut self, snapshot: &Snapshot, max_labelled: usize) {
         self.odometers.retain(|name, _| snapshot.resource(name).is_some());
         self.by_label.retain(|name, _| name == OVERFLOW || snapshot.resource(name).is_some());
-        self.by_label.values_mut().chain([&mut self.inbound]).for_each(|all| all.in_flight = 0);
+        for account in self.by_label.values_mut().chain([&mut self.inbound]) {
+            (account.in_flight, account.waiting) = (0, 0);
+        }
         self.inbound.add(&mut self.inbound_odometer, snapshot.inbound());
 
         let named: HashSet<_> = snapshot.rules().iter().flat_map(|r| r.rule().resource()).collect();

@@ -91,7 +91,7 @@ export function ruleList(query, whenEmpty) {
 
   /** @param {RuleStats} stats */
   function row(stats) {
-    const { section, rule, source, checked, keys } = stats;
+    const { section, rule, source, checked, keys, warnings } = stats;
     const details = [
       rule.id && h("span", {}, "id ", code(rule.id)),
       h("span", { title: source }, `from ${source.split(/[\\/]/).at(-1) || source}`),
@@ -102,7 +102,13 @@ export function ruleList(query, whenEmpty) {
       "li",
       { class: rule.mode === "off" ? "rule is-off" : "rule" },
       h("div", {}, badge(KINDS[section].title)),
-      h("div", { class: "words" }, h("p", {}, words(stats)), h("small", {}, details)),
+      h(
+        "div",
+        { class: "words" },
+        h("p", {}, words(stats)),
+        h("small", {}, details),
+        warnings.map((text) => h("small", { class: "warning" }, badge("warning", "warn"), text)),
+      ),
       refusals(stats),
       h("div", { class: "actions" }, controls(stats)),
     );

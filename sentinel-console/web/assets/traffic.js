@@ -22,8 +22,9 @@ function tile(label, value, detail, tone) {
  */
 const share = (part, whole) => percent(whole ? Math.min(1, part / whole) : 0);
 
-/** @param {Recent} recent */
-function tiles({ admitted, blocked, failed, response_ms, in_flight }) {
+/** @param {Reads["series"]} series */
+function tiles({ recent, abandoned }) {
+  const { admitted, blocked, failed, response_ms, in_flight, waiting } = recent;
   const calls = admitted + blocked;
   return [
     tile("Admitted/s", rate(admitted), "over the last 10 s"),
@@ -41,6 +42,7 @@ function tiles({ admitted, blocked, failed, response_ms, in_flight }) {
     ),
     tile("Response time", millis(response_ms), "mean"),
     tile("In flight", count(in_flight), "now"),
+    tile("Queued", count(waiting), `now; ${count(abandoned)} gave up in all`),
   ];
 }
 
@@ -92,7 +94,7 @@ export function traffic(resource) {
     machine: h("div", { class: "columns" }, cpu.element, load.element),
     async refresh() {
       const series = await get("series", { resource });
-      update(figures, [tiles(series.recent), !resource && machineTile(series)]);
+      update(figures, [tiles(series), !resource && machineTile(series)]);
       [calls, response, cpu, load].forEach((one) => one.show(series));
     },
   };

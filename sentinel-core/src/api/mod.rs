@@ -7,7 +7,6 @@ mod glob;
 mod normalise;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub use glob::glob_matches;
 pub use normalise::normalise_path;
@@ -26,25 +25,16 @@ const MAX_DEPTH: usize = 16;
 pub(crate) struct Group {
     pub(crate) name: Box<str>,
     pub(crate) observes: bool,
-    /// Shared with the group's earlier versions.
-    reached: Arc<AtomicBool>,
     paths: Vec<Matcher>,
     except: Vec<Matcher>,
 }
 
 impl Group {
-    pub(crate) fn new(
-        fields: &ApiFields,
-        reached: Arc<AtomicBool>,
-        patterns: &mut Patterns,
-    ) -> Result<Self, Invalid> {
+    pub(crate) fn new(fields: &ApiFields, patterns: &mut Patterns) -> Result<Self, Invalid> {
         let mut compile = |field, paths: &[PathPattern]| -> Result<Vec<Matcher>, Invalid> {
             let compile_one = |path: &PathPattern| match path {
                 PathPattern::Exact(path) => Ok(Matcher::Exact(path.as_str().into())),
-                PathPattern::Glob(glob) => Ok(match glob.strip_suffix("/**") {
-                    Some(root) if !root.contains(['*', '?']) => Matcher::Subtree(root.into()),
-                    _ => Matcher::Glob(glob.as_str().into()),
-                }),
+                PathPattern::Glob(glob) => Ok(Matcher::of_glob(glob)),
                 PathPattern::Regex(regex) => patterns.compile(field, regex).map(Matcher::Regex),
             };
             paths.iter().map(compile_one).collect()
@@ -52,16 +42,15 @@ impl Group {
         Ok(Self {
             name: fields.name.as_str().into(),
             observes: fields.mode == Mode::Observe,
-            reached,
             paths: compile("paths", &fields.paths)?,
             except: compile("except", &fields.except)?,
         })
     }
 
-    pub(crate) fn mark_reached(&self) {
-        if !self.reached.load(Relaxed) {
-            self.reached.store(true, Relaxed);
-        }
+    /// A group with no name, for an index of something else.
+    pub(crate) fn of_glob(glob: &str) -> Self {
+        let paths = vec![Matcher::of_glob(glob)];
+        Self { name: Box::default(), observes: false, paths, except: Vec::new() }
     }
 }
 
@@ -75,6 +64,13 @@ enum Matcher {
 }
 
 impl Matcher {
+    fn of_glob(glob: &str) -> Self {
+        match glob.strip_suffix("/**") {
+            Some(root) if !root.contains(['*', '?']) => Self::Subtree(root.into()),
+            _ => Self::Glob(glob.into()),
+        }
+    }
+
     fn matches(&self, path: &str) -> bool {
         match self {
             Self::Exact(exact) => **exact == *path,
@@ -164,16 +160,8 @@ impl ApiIndex {
         Self { groups, root }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.groups.is_empty()
-    }
-
-    /// The groups that hold `path`, as sent or normalised, in file order.
-    pub(crate) fn groups_of<'a>(
-        &'a self,
-        path: &str,
-        scratch: &'a mut Scratch,
-    ) -> impl Iterator<Item = &'a Group> {
+    /// The positions of the groups that hold `path`, as sent or normalised, in file order.
+    pub(crate) fn positions_of<'a>(&self, path: &str, scratch: &'a mut Scratch) -> &'a [usize] {
         let Scratch { normalised, found } = scratch;
         found.clear();
         self.find(path, found);
@@ -187,7 +175,7 @@ impl ApiIndex {
             found.sort_unstable();
             found.dedup();
         }
-        found.iter().map(|number| &*self.groups[*number])
+        found
     }
 
     fn find(&self, path: &str, found: &mut Vec<usize>) {
@@ -221,7 +209,7 @@ mod tests {
     fn index_of(paths: &[PathPattern]) -> ApiIndex {
         let compile = |path: &PathPattern| {
             let fields = ApiFields { paths: vec![path.clone()], ..Default::default() };
-            Arc::new(Group::new(&fields, Arc::default(), &mut Patterns::default()).unwrap())
+            Arc::new(Group::new(&fields, &mut Patterns::default()).unwrap())
         };
         ApiIndex::new(paths.iter().map(compile).collect())
     }

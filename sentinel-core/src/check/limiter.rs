@@ -21,6 +21,11 @@ pub(crate) trait Limiter: Debug + Send + Sync {
     /// `key` is the value that has an allowance of its own, if the rule has keys.
     fn acquire(&self, key: Option<&Key>, demand: &Demand, permit: &mut Permit) -> Acquired;
 
+    /// How a rate would refuse the call, if it would. Nothing is taken or changed.
+    fn peek(&self, key: Option<&Key>, demand: &Demand) -> Acquired {
+        Ok(())
+    }
+
     /// The call has waited until the permit was `due`.
     fn wake(&self, permit: &mut Permit, demand: &Demand) {}
 
@@ -38,7 +43,7 @@ pub(crate) trait Limiter: Debug + Send + Sync {
         self.release(permit, ending.now);
     }
 
-    /// Gives back the rate that the call spent.
+    /// Gives back the rate that the call spent, or its turn in a queue if that is still ahead.
     fn refund(&self, permit: &Permit, demand: &Demand) {}
 
     /// Frees what the call holds only while it lasts, such as its share of a concurrency limit.
@@ -54,10 +59,13 @@ pub(crate) trait Limiter: Debug + Send + Sync {
         None
     }
 
-    /// The state of its circuit breaker, if it is one.
-    fn breaker_state(&self, now: Nanos) -> Option<BreakerState> {
+    /// The state of its circuit breaker, if it is one, and until when that is open.
+    fn breaker_state(&self, now: Nanos) -> Option<(BreakerState, Option<Nanos>)> {
         None
     }
+
+    /// A reload has dropped its state. It may queue events, but must not deliver them.
+    fn retire(&self) {}
 
     /// Whether a new limiter would decide the same, so that an idle resource may be dropped.
     fn is_at_rest(&self, now: Nanos) -> bool {
@@ -71,6 +79,8 @@ pub(crate) struct Demand {
     pub(crate) now: Nanos,
     pub(crate) weight: u32,
     pub(crate) prioritized: bool,
+    /// When the caller gives up, if it has said so and a rule may make it wait.
+    pub(crate) deadline: Option<Nanos>,
     /// The limit is divided among this many instances: more than 1 only while a fleet is cut off.
     pub(crate) instances: u32,
 }
@@ -84,13 +94,29 @@ impl Demand {
         }
         (limit / f64::from(self.instances)).max(limit.min(1.0))
     }
+
+    /// How long the call may wait in a queue that allows `longest`.
+    #[inline]
+    pub(super) fn patience(&self, longest: Nanos) -> Nanos {
+        self.deadline.map_or(longest, |deadline| longest.min(deadline.saturating_sub(self.now)))
+    }
+
+    /// The refusal by a queue whose next turn will be within the call's patience at `retry_at`.
+    pub(super) fn refuse_turn(&self, longest: Nanos, retry_at: Nanos) -> Refused {
+        let due = retry_at.saturating_add(self.patience(longest));
+        let is_hopeless = self.deadline.is_some_and(|deadline| due > deadline);
+        Refused { is_hopeless, ..Refused::until(Some(retry_at)) }
+    }
 }
 
 /// What a rule gave a call. Each kind of limiter uses the fields that it needs.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Permit {
     /// The call goes on at this time. Any time that is not in the future means at once.
+    /// It is 0 once the call has waited for it.
     pub(crate) due: Nanos,
+    /// For a turn in a queue, the gap before it. For tokens, the stamp of their bucket.
+    pub(super) time: Nanos,
     /// Whether the limiter wants to hear of [`Limiter::start`] and [`Limiter::pause`].
     pub(crate) follows_start: bool,
     /// Whether the call's outcome has been recorded already, when its response began.
@@ -110,13 +136,22 @@ pub(crate) type Acquired = Result<(), Refused>;
 pub(crate) struct Refused {
     /// When the same call would pass, if that is known.
     pub(crate) retry_at: Option<Nanos>,
-    /// The limit that was reached, if it is a rate that clients may be told of.
-    pub(crate) limit: Option<u64>,
+    /// Whether the call can never pass, or not before its deadline.
+    pub(crate) is_hopeless: bool,
+    /// The limit that was reached and what is left of it, if it is a rate that clients may be told of.
+    pub(crate) quota: Option<(u64, u64)>,
 }
 
 impl Refused {
+    pub(crate) const FOR_EVER: Self = Self { retry_at: None, is_hopeless: true, quota: None };
+
     pub(crate) fn until(retry_at: Option<Nanos>) -> Self {
-        Self { retry_at, limit: None }
+        Self { retry_at, ..Self::default() }
+    }
+
+    /// By a window or a bucket, which always knows when there will be room, if ever.
+    pub(super) fn by_rate(retry_at: Option<Nanos>, quota: Option<(u64, u64)>) -> Self {
+        Self { retry_at, is_hopeless: retry_at.is_none(), quota }
     }
 }
 
@@ -133,7 +168,6 @@ pub(crate) struct Ending {
     pub(crate) outcome: Outcome,
     pub(crate) now: Nanos,
     pub(crate) response_time: Nanos,
-    pub(crate) weight: u32,
 }
 
 /// What is left of a rate rule's limit.

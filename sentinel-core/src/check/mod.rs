@@ -12,9 +12,8 @@ mod select;
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-pub(crate) use compile::{AnyState, ClusterIds, CompiledRule, RuleState, States};
+pub(crate) use compile::{AnyState, ClusterIds, CompiledRule, RuleState, States, Warning};
 pub(crate) use kinds::{Feed, Site, feed};
 pub(crate) use limiter::{Demand, Ending, Limiter, Outcome, Permit, Refused};
 pub(crate) use select::{Input, Selection, Subject};
@@ -75,11 +74,49 @@ impl Check {
 
     /// Notes that the rule has applied to a call.
     #[inline]
-    pub(crate) fn mark_checked(&self) {
-        let checked: &AtomicBool = &self.compiled.state.checked;
-        if !checked.load(Relaxed) {
-            checked.store(true, Relaxed);
+    pub(crate) fn note_checked(&self) {
+        self.compiled.state.warnings.note_checked();
+    }
+
+    /// Notes what the rule made of a call, and warns if that shows a mistake.
+    #[inline]
+    pub(crate) fn note_selection(&self, selection: &Selection) {
+        let (warnings, is_exempt) =
+            (&self.compiled.state.warnings, matches!(selection.subject, Subject::Exempt));
+        if self.tests_name && is_exempt {
+            return;
         }
+        if !is_exempt {
+            warnings.note_checked();
+        }
+        if warnings.note_input(selection.lacks_input) {
+            let text = "none of this rule's first 100 calls had what it reads. It needs";
+            let needs = self.compiled.selector.needs();
+            self.compiled.warn(Warning::NoInput, format_args!("{text} {needs}"));
+        }
+        if self.tests_name && self.kind != RuleKind::Authority {
+            let text = "more resources are in use than the engine tracks, so some that this rule \
+                        matches share one allowance: raise `max_resources`, or use fewer names";
+            self.compiled.warn(Warning::TooFewResources, text);
+        }
+    }
+
+    /// Notes that a call came to the resource through a layer that does not check this kind of rule.
+    #[inline]
+    pub(crate) fn note_unchecked(&self) {
+        if !self.tests_name && self.compiled.state.warnings.note_unchecked() {
+            self.warn_of_no_layer();
+        }
+    }
+
+    #[cold]
+    fn warn_of_no_layer(&self) {
+        let text = format_args!(
+            "100 calls have come to this rule's resource, and no layer has checked the rule: add \
+             `SentinelLayer`, or a layer for {} rules",
+            self.kind
+        );
+        self.compiled.warn(Warning::NoLayer, text);
     }
 
     /// Whether dropping the state of this resource would change no decision.

@@ -1,7 +1,9 @@
 //! Decides on a call: at its arrival, and again after each wait.
 
 use std::fmt;
-use std::task::{Context, Poll};
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::{self, Thread};
 use std::time::Duration;
 
 use super::call::{Blocked, CallFlags, CallGuard, CallState, RequestId};
@@ -36,30 +38,34 @@ pub(super) fn decide(
     let (now, Call { weight, prioritized, inbound, .. }) = (engine.services.clock.now(), *call);
     let (keeps_charge, arrival) = (checks.keeps_charge, Arrival { call, request, checks, now });
     let flags = CallFlags { weight, prioritized, inbound, keeps_charge, ..Default::default() };
+    let mut has_unentered_groups = false;
     let guard = CallGuard::new(CallFlags { request: id, ..flags }, |state| {
         state.entrance.push_str(call.entrance.unwrap_or_default());
-        if nesting::is_empty() {
-            stages::open(engine, state, &arrival, None);
-        } else {
-            open_nested(engine, state, &arrival);
-        }
+        has_unentered_groups = match nesting::is_empty() {
+            true => stages::open(engine, state, &arrival, None),
+            false => open_nested(engine, state, &arrival),
+        };
     });
+    if has_unentered_groups {
+        engine.loader.in_force().note_request_without_groups();
+    }
     advance(guard, now, |state| state.check(call, request, now))
 }
 
 /// Opens the stages of a call that is made inside others.
-fn open_nested(engine: &Engine, state: &mut CallState, arrival: &Arrival<'_>) {
+fn open_nested(engine: &Engine, state: &mut CallState, arrival: &Arrival<'_>) -> bool {
     let services = &*engine.services;
-    let warning = nesting::with_enclosing(|enclosing| {
+    let (has_unentered_groups, warning) = nesting::with_enclosing(|enclosing| {
         // An inbound request is an entrance itself.
         if state.entrance.is_empty() && !(arrival.call.inbound && arrival.request.is_some()) {
             nesting::inherit_entrance(enclosing, services, &mut state.entrance);
         }
         let mut outer = OuterLayers::find(enclosing, services, state.flags.request.as_ref());
-        stages::open(engine, state, arrival, (!outer.is_empty()).then_some(&outer));
-        nesting::join(state, &mut outer, arrival.now)
+        let opened = stages::open(engine, state, arrival, (!outer.is_empty()).then_some(&outer));
+        (opened, nesting::join(state, &mut outer, arrival.now))
     });
     warning.give(services, arrival.call.resource);
+    has_unentered_groups
 }
 
 /// What a call has come to, once `step` has taken it as far as it can go now.
@@ -82,8 +88,9 @@ fn advance(
 
 /// A call that must wait, for its turn in a queue or for a decision from Redis.
 ///
-/// Wait for [`delay`](Self::delay), then [`resume`](Self::resume). Dropping the ticket refunds what
-/// the call has taken, except its turn in a queue.
+/// Block with [`wait`](Self::wait), or else wait for [`delay`](Self::delay) and then
+/// [`resume`](Self::resume). Dropping the ticket refunds what the call has taken, and gives its turn
+/// in a queue to a later call.
 #[must_use = "dropping a ticket abandons the call"]
 pub struct Ticket(CallGuard);
 
@@ -100,11 +107,40 @@ impl Ticket {
         self.0.state().map_or(Poll::Pending, |call| call.poll_wait_ended_early(cx))
     }
 
+    /// Blocks this thread until the call is admitted or refused, through every wait.
+    ///
+    /// It returns as soon as Redis has answered. In async code, use `sentinel_tower::enter`.
+    ///
+    /// # Errors
+    ///
+    /// The refusal.
+    pub fn wait(mut self) -> Result<Entry, Blocked> {
+        let waker = Waker::from(Arc::new(Unpark(thread::current())));
+        loop {
+            if self.poll_decided(&mut Context::from_waker(&waker)).is_pending() {
+                thread::park_timeout(self.delay());
+            }
+            self = match self.resume() {
+                Decision::Admitted(entry) => return Ok(entry),
+                Decision::Blocked(blocked) => return Err(blocked),
+                Decision::Wait(ticket) => ticket,
+            };
+        }
+    }
+
     /// Runs the remaining rules, which may admit the call, refuse it or make it wait again.
     /// Called too early, it gives the ticket back.
     pub fn resume(self) -> Decision {
         let now = self.0.state().map_or(0, CallState::now);
         advance(self.0, now, |call| call.resume(now))
+    }
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
     }
 }
 

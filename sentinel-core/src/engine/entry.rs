@@ -3,8 +3,9 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::call::{Blocked, CallGuard, Quota, Stage};
+use super::call::{Blocked, CallGuard, CallState, Quota, Stage};
 use super::nesting::Inside;
+use crate::RuleKind;
 use crate::check::Outcome;
 
 /// An admitted call. It holds its concurrency permits until it ends.
@@ -28,6 +29,7 @@ impl Entry {
     }
 
     /// The quota with the least left, among the local windows and token buckets that the call met.
+    /// Of two with as much left, it is the one that resets later.
     pub fn quota(&self) -> Option<Quota> {
         self.0.state()?.quota()
     }
@@ -56,6 +58,12 @@ pub trait LayerEntry {
 
     /// How long the call has been running with no response.
     fn running_for(&self) -> Option<Duration>;
+
+    /// The time by the call's engine.
+    fn now(&self) -> Duration;
+
+    /// Whether a circuit breaker counts how the call ends.
+    fn has_breaker(&self) -> bool;
 
     /// Stops the response time: the head has come, and the body is yet to end.
     /// Breakers hear of a `failed` head at once.
@@ -91,6 +99,16 @@ impl LayerEntry for Entry {
 
     fn running_for(&self) -> Option<Duration> {
         self.0.state()?.running_for().map(Duration::from_nanos)
+    }
+
+    fn now(&self) -> Duration {
+        Duration::from_nanos(self.0.state().map_or(0, CallState::now))
+    }
+
+    fn has_breaker(&self) -> bool {
+        self.0.state().is_some_and(|call| {
+            call.judged().any(|judged| judged.id.find(&call.stages).1.kind == RuleKind::Degrade)
+        })
     }
 
     fn respond(&mut self, failed: bool) {

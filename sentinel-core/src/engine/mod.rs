@@ -27,7 +27,7 @@ mod source;
 mod stages;
 
 pub use builder::SentinelBuilder;
-pub use call::{Blocked, Quota, RequestId};
+pub use call::{Blocked, Quota, RequestId, is_hopeless};
 pub use decision::{Decision, Ticket};
 pub use entry::{Entry, LayerEntry};
 pub use inspect::{Applies, MetResource, MetRule};

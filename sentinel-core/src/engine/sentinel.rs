@@ -71,7 +71,8 @@ impl Sentinel {
 
     /// Calls `subscriber` with every breaker transition and reload from now on.
     ///
-    /// It runs on the thread that caused the event, often in a request, so it must not block.
+    /// Events come one at a time, in the order in which they happened. The subscriber runs on a
+    /// thread that caused one of them, often in a request, so it must not block.
     pub fn subscribe(
         &self,
         subscriber: impl Fn(&Event<'_>) + Send + Sync + 'static,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::parts::Engine;
 use super::rules::SourceStatus;
-use crate::{Event, Rule, RuleError, Rules};
+use crate::{Rule, RuleError, Rules};
 
 /// One source of rules, from [`Sentinel::source`](crate::Sentinel::source). It changes only its own.
 ///
@@ -118,11 +118,11 @@ impl RuleSource {
 
     fn edit(&self, edit: impl FnOnce(&dyn Fn() -> Rules) -> Rules) -> Result<(), RuleError> {
         let services = &self.engine.services;
-        let changed = self.engine.loader.edit(self.position, edit, services)?;
+        let is_changed = self.engine.loader.edit(self.position, edit, services)?;
         self.report_healthy();
-        if let Some(rules) = changed {
+        if is_changed {
             self.engine.renew_plans();
-            services.subscribers.announce(&Event::Reloaded { source: self.status().name(), rules });
+            services.subscribers.deliver();
         }
         Ok(())
     }

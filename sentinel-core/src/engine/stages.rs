@@ -37,16 +37,18 @@ pub(super) struct Arrival<'a> {
 }
 
 /// Gives a call its stages: the API groups of its request, then its own resource.
+///
+/// Says whether it is a request that has passed by API groups which no layer has ever entered.
 #[inline]
 pub(super) fn open(
     engine: &Engine,
     state: &mut CallState,
     arrival: &Arrival<'_>,
     outer: Option<&OuterLayers<'_>>,
-) {
+) -> bool {
     let Arrival { call, request, checks, now } = *arrival;
     let ThreadCache { rules, resources, scratch } = &mut *engine.caches.current(&engine.loader);
-    let CallState { stages, judged_outside, entrance, .. } = state;
+    let CallState { stages, judged_outside, entrance, misnamed, .. } = state;
     let entrance = Some(&**entrance).filter(|name| !name.is_empty());
 
     let mut add = |stages: &mut Vec<Stage>, name: &str, role, kinds: Kinds, observes| {
@@ -68,11 +70,12 @@ pub(super) fn open(
     };
 
     if call.inbound
-        && !rules.apis.is_empty()
+        && !rules.groups.is_empty()
         && let (Some(kinds), Some(request)) = (checks.groups, request)
     {
-        for group in rules.apis.groups_of(request.path(), scratch) {
-            group.mark_reached();
+        rules.note_groups_entered();
+        for (group, compiled) in rules.groups_of(request.path(), scratch) {
+            compiled.state.warnings.note_checked();
             let is_entered = |stage: &Stage| *stage.name() == *group.name;
             if *group.name != *call.resource && !stages.iter().any(is_entered) {
                 add(stages, &group.name, CallRole::ApiGroup, kinds, group.observes);
@@ -85,4 +88,16 @@ pub(super) fn open(
         (true, Some(_)) => CallRole::Inner,
     };
     add(stages, call.resource, role, checks.own, false);
+
+    if call.inbound
+        && !rules.routes.is_empty()
+        && let (Some(request), Some(own)) = (request, stages.last())
+        && own.local.is_worth_a_look_for_misnaming()
+    {
+        *misnamed = rules.routes.misnamed(request, call.resource, scratch);
+    }
+    role == CallRole::Inbound
+        && request.is_some()
+        && checks.groups.is_none()
+        && rules.may_lack_a_layer_for_groups()
 }

@@ -22,7 +22,7 @@ const HALF_OPEN: u64 = 1;
 /// Set in `good_calls` while each good call must be shown to the circuit at once.
 const WATCHED: u64 = 1 << 63;
 
-/// Hears of transitions, after the lock is released.
+/// Hears of transitions under the lock, and so in their order. It must do no more than note them.
 pub(crate) type Listener<'a> = &'a dyn Fn(Transition);
 
 #[derive(Debug)]
@@ -90,9 +90,10 @@ impl Breaker {
         }
     }
 
-    /// Restarts the time that a probe has for its verdict, from its admission after a wait.
-    pub(crate) fn probe_started(&self, probe: ProbeId, now: Nanos) {
-        self.with_circuit(&|_| (), |circuit| circuit.probe_started(probe, now));
+    /// Notes when a probe passed its last rule, from which it has its time for a verdict.
+    /// `None` takes that back.
+    pub(crate) fn set_probe_admitted(&self, probe: ProbeId, at: Option<Nanos>) {
+        self.with_circuit(&|_| (), |circuit| circuit.set_probe_admitted(probe, at));
     }
 
     /// Notes that a probe has a good response head, and its body is yet to end.
@@ -105,15 +106,34 @@ impl Breaker {
         self.with_circuit(listener, |circuit| circuit.withdraw(probe, now));
     }
 
-    pub(crate) fn state(&self, now: Nanos, listener: Listener<'_>) -> BreakerState {
-        match self.gate.load(Acquire) {
-            CLOSED => BreakerState::Closed,
-            HALF_OPEN => self.with_circuit(listener, |circuit| {
-                circuit.pass_streaming_probes(now);
-                circuit.phase.state()
-            }),
-            _ => BreakerState::Open,
+    /// Its state and, if it is open, until when.
+    pub(crate) fn state(
+        &self,
+        now: Nanos,
+        listener: Listener<'_>,
+    ) -> (BreakerState, Option<Nanos>) {
+        if self.gate.load(Acquire) == CLOSED {
+            return (BreakerState::Closed, None);
         }
+        self.with_circuit(listener, |circuit| {
+            circuit.catch_up(now);
+            match circuit.phase {
+                Phase::Closed => (BreakerState::Closed, None),
+                Phase::Open { until } => (BreakerState::Open, Some(until)),
+                Phase::HalfOpen(_) => (BreakerState::HalfOpen, None),
+            }
+        })
+    }
+
+    /// Whether so many bad calls in a row have ended, each with too few others for it to open.
+    pub(crate) fn is_starved_for(&self, calls: u64) -> bool {
+        let circuit = self.circuit.lock();
+        circuit.unjudged_bad_calls >= calls.max(circuit.policy.min_calls.saturating_mul(2))
+    }
+
+    /// Closes it for good, as its rule has gone.
+    pub(crate) fn retire(&self, now: impl FnOnce() -> Nanos, listener: Listener<'_>) {
+        self.with_circuit(listener, |circuit| circuit.retire(now));
     }
 
     /// Whether a new breaker would behave the same.
@@ -141,9 +161,7 @@ impl Breaker {
                 word.store(value, Release);
             }
         }
-        let transitions = std::mem::take(&mut circuit.transitions);
-        drop(circuit);
-        transitions.into_iter().for_each(listener);
+        circuit.transitions.drain(..).for_each(listener);
         result
     }
 }

@@ -42,7 +42,7 @@ pub(super) enum Phase {
 }
 
 impl Phase {
-    pub(super) fn state(&self) -> BreakerState {
+    fn state(&self) -> BreakerState {
         match self {
             Self::Closed => BreakerState::Closed,
             Self::Open { .. } => BreakerState::Open,
@@ -51,12 +51,25 @@ impl Phase {
     }
 }
 
+/// One spell of being half-open.
 #[derive(Debug, Default)]
 pub(super) struct Trial {
-    /// Unfinished probes, each with the time from which it counts as good by streaming.
-    running: Vec<(ProbeId, Option<Nanos>)>,
+    /// Its probes that have not given their verdict.
+    unfinished: Vec<Probe>,
     good: u64,
+    /// The latest admission among its other probes.
     latest_start: Nanos,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Probe {
+    id: ProbeId,
+    /// `None` while other rules may still make it wait, or refuse it.
+    admitted_at: Option<Nanos>,
+    /// The time from which it counts as good by streaming.
+    good_from: Option<Nanos>,
+    /// Whether it has taken so long that another may be tried. Its verdict still counts.
+    is_written_off: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,6 +85,8 @@ pub(super) struct Circuit {
     /// Transitions that nobody has heard of yet.
     pub(super) transitions: SmallVec<[Transition; 2]>,
     pub(super) bucket_ends: Nanos,
+    /// The bad calls in a row that have ended while the window held fewer than `min_calls`.
+    pub(super) unjudged_bad_calls: u64,
     grid: Grid,
     current_bucket: u64,
     current: Calls,
@@ -87,6 +102,7 @@ impl Circuit {
             phase: Phase::Closed,
             transitions: SmallVec::new(),
             bucket_ends: 0,
+            unjudged_bad_calls: 0,
             grid,
             current_bucket: 0,
             current: Calls::default(),
@@ -97,36 +113,34 @@ impl Circuit {
     }
 
     pub(super) fn admit(&mut self, now: Nanos) -> Result<Option<ProbeId>, Option<Nanos>> {
-        self.pass_streaming_probes(now);
-        if matches!(self.phase, Phase::Open { until } if now >= until) {
-            self.move_to(Phase::HalfOpen(Trial::default()), now);
-        }
-        self.write_off_overdue_probes(now);
+        self.catch_up(now);
         match &mut self.phase {
             Phase::Closed => Ok(None),
             Phase::Open { until } => Err(Some(*until)),
-            Phase::HalfOpen(trial)
-                if trial.good + trial.running.len() as u64 >= self.policy.probes =>
-            {
-                Err(None)
-            }
             Phase::HalfOpen(trial) => {
-                let probe = ProbeId(self.next_probe);
+                trial.write_off_overdue(now, self.policy.open_for.max(MIN_PROBE_TIME));
+                let running = trial.unfinished.iter().filter(|probe| !probe.is_written_off);
+                if trial.good + running.count() as u64 >= self.policy.probes {
+                    return Err(None);
+                }
+                let id = ProbeId(self.next_probe);
                 self.next_probe = self.next_probe.wrapping_add(1);
-                trial.running.push((probe, None));
-                trial.latest_start = now;
-                Ok(Some(probe))
+                let (admitted_at, good_from, is_written_off) = Default::default();
+                trial.unfinished.push(Probe { id, admitted_at, good_from, is_written_off });
+                Ok(Some(id))
             }
         }
     }
 
     pub(super) fn record(&mut self, now: Nanos, bad: bool, probe: Option<ProbeId>) {
         self.pass_streaming_probes(now);
-        self.write_off_overdue_probes(now);
         match &mut self.phase {
             Phase::Closed => {
                 self.turn(now);
                 self.count(Calls { total: 1, bad: bad.into() });
+                let is_too_quiet = self.in_window.total < self.policy.min_calls;
+                self.unjudged_bad_calls =
+                    if bad && is_too_quiet { self.unjudged_bad_calls + 1 } else { 0 };
                 self.open_if_due(now);
             }
             Phase::HalfOpen(trial) => match probe.and_then(|probe| trial.remove(probe)) {
@@ -141,9 +155,30 @@ impl Circuit {
         }
     }
 
+    /// Makes the moves that need only time to pass.
+    pub(super) fn catch_up(&mut self, now: Nanos) {
+        self.pass_streaming_probes(now);
+        if let Phase::Open { until } = self.phase
+            && now >= until
+        {
+            self.move_to(Phase::HalfOpen(Trial::default()), until);
+        }
+    }
+
+    /// Closes it for good, as its rule has gone. Calls in flight may still end on it.
+    pub(super) fn retire(&mut self, now: impl FnOnce() -> Nanos) {
+        if !matches!(self.phase, Phase::Closed) {
+            self.move_to(Phase::Closed, now());
+        }
+        self.policy.min_calls = u64::MAX;
+    }
+
     pub(super) fn count_good(&mut self, calls: u64) {
         if matches!(self.phase, Phase::Closed) {
             self.count(Calls { total: calls, bad: 0 });
+        }
+        if calls > 0 {
+            self.unjudged_bad_calls = 0;
         }
     }
 
@@ -159,22 +194,18 @@ impl Circuit {
         !matches!(self.phase, Phase::Closed) || self.meets_threshold()
     }
 
-    pub(super) fn probe_started(&mut self, probe: ProbeId, now: Nanos) {
-        if let Phase::HalfOpen(trial) = &mut self.phase
-            && trial.running.iter().any(|(running, _)| *running == probe)
-        {
-            trial.latest_start = trial.latest_start.max(now);
-        }
+    pub(super) fn set_probe_admitted(&mut self, id: ProbeId, at: Option<Nanos>) {
+        self.probe(id).into_iter().for_each(|probe| probe.admitted_at = at);
     }
 
-    pub(super) fn probe_responded(&mut self, probe: ProbeId, now: Nanos) {
-        self.write_off_overdue_probes(now);
-        if let Phase::HalfOpen(trial) = &mut self.phase
-            && let Some((_, good_from)) =
-                trial.running.iter_mut().find(|(running, _)| *running == probe)
-        {
-            *good_from = Some(now.saturating_add(STREAMING_PROOF));
-        }
+    pub(super) fn probe_responded(&mut self, id: ProbeId, now: Nanos) {
+        let good_from = Some(now.saturating_add(STREAMING_PROOF));
+        self.probe(id).into_iter().for_each(|probe| probe.good_from = good_from);
+    }
+
+    fn probe(&mut self, id: ProbeId) -> Option<&mut Probe> {
+        let Phase::HalfOpen(trial) = &mut self.phase else { return None };
+        trial.unfinished.iter_mut().find(|probe| probe.id == id)
     }
 
     pub(super) fn withdraw(&mut self, probe: ProbeId, now: Nanos) {
@@ -184,11 +215,13 @@ impl Circuit {
         }
     }
 
-    pub(super) fn pass_streaming_probes(&mut self, now: Nanos) {
+    fn pass_streaming_probes(&mut self, now: Nanos) {
         if let Phase::HalfOpen(trial) = &mut self.phase {
-            let before = trial.running.len();
-            trial.running.retain(|(_, good_from)| good_from.is_none_or(|from| now < from));
-            trial.good += (before - trial.running.len()) as u64;
+            let is_proven = |probe: &&Probe| probe.good_from.is_some_and(|from| now >= from);
+            while let Some(&Probe { id, .. }) = trial.unfinished.iter().find(is_proven) {
+                trial.remove(id);
+                trial.good += 1;
+            }
             self.close_if_proven(now);
         }
     }
@@ -198,14 +231,6 @@ impl Circuit {
         matches!(self.phase, Phase::Closed) && expired
     }
 
-    fn write_off_overdue_probes(&mut self, now: Nanos) {
-        if let Phase::HalfOpen(trial) = &mut self.phase
-            && now.saturating_sub(trial.latest_start) >= self.policy.open_for.max(MIN_PROBE_TIME)
-        {
-            trial.running.clear();
-        }
-    }
-
     fn meets_threshold(&self) -> bool {
         let (Calls { total, bad }, policy) = (self.in_window, self.policy);
         let measure = if policy.is_ratio { bad as f64 / total as f64 } else { bad as f64 };
@@ -213,6 +238,7 @@ impl Circuit {
     }
 
     fn open(&mut self, now: Nanos) {
+        self.unjudged_bad_calls = 0;
         self.move_to(Phase::Open { until: now.saturating_add(self.policy.open_for) }, now);
     }
 
@@ -256,9 +282,19 @@ impl Circuit {
 }
 
 impl Trial {
-    fn remove(&mut self, probe: ProbeId) -> Option<()> {
-        let at = self.running.iter().position(|(running, _)| *running == probe)?;
-        self.running.swap_remove(at);
+    fn remove(&mut self, id: ProbeId) -> Option<()> {
+        let at = self.unfinished.iter().position(|probe| probe.id == id)?;
+        let admitted_at = self.unfinished.swap_remove(at).admitted_at;
+        self.latest_start = self.latest_start.max(admitted_at.unwrap_or(0));
         Some(())
+    }
+
+    fn write_off_overdue(&mut self, now: Nanos, patience: Nanos) {
+        let admissions = self.unfinished.iter().filter_map(|probe| probe.admitted_at);
+        if now.saturating_sub(admissions.fold(self.latest_start, Nanos::max)) >= patience {
+            for probe in self.unfinished.iter_mut().filter(|probe| probe.admitted_at.is_some()) {
+                probe.is_written_off = true;
+            }
+        }
     }
 }

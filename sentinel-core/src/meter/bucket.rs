@@ -21,6 +21,31 @@ impl Refill {
             cap: if tokens == 0 { 0 } else { tokens.saturating_add(burst) },
         }
     }
+
+    /// The stamp and the tokens spent after a refill. The stamp moves on only by the time that
+    /// the whole tokens took, so the fraction of a token is kept for the next refill.
+    fn catch_up(self, (stamp, spent): (Nanos, u64), now: Nanos) -> (Nanos, u64) {
+        let gained = u128::from(now - stamp) * u128::from(self.tokens) / u128::from(self.per);
+        match u64::try_from(gained) {
+            Ok(gained) if gained < spent => (stamp + self.time_for(gained), spent - gained),
+            Ok(_) | Err(_) => (now, 0),
+        }
+    }
+
+    fn time_for(self, tokens: u64) -> Nanos {
+        let time = (u128::from(tokens) * u128::from(self.per)).div_ceil(self.tokens.max(1).into());
+        time.try_into().unwrap_or(Nanos::MAX)
+    }
+
+    /// How long after its stamp a bucket has gained `tokens`. It gains none within a period.
+    fn wait_for(self, tokens: u64) -> Nanos {
+        let after_a_period = self.per.saturating_add(1);
+        if tokens <= self.tokens {
+            after_a_period
+        } else {
+            self.time_for(tokens).max(after_a_period)
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,26 +68,37 @@ impl Bucket {
         if weight > refill.cap {
             return Err(None);
         }
-        let (held_stamp, held_spent) =
-            (self.stamp.checked_sub(1).unwrap_or(now), self.spent.min(refill.cap));
-        let (mut stamp, mut spent) = (held_stamp, held_spent);
-        let elapsed = now.saturating_sub(stamp);
-        if elapsed > refill.per {
-            let gained = u128::from(elapsed) * u128::from(refill.tokens) / u128::from(refill.per);
-            (stamp, spent) = (now, spent.saturating_sub(gained.try_into().unwrap_or(u64::MAX)));
-        }
+        let held = (self.stamp.checked_sub(1).unwrap_or(now), self.spent.min(refill.cap));
+        let (stamp, spent) =
+            if now.saturating_sub(held.0) > refill.per { refill.catch_up(held, now) } else { held };
         if weight > refill.cap - spent {
-            let missing = u128::from(weight - (refill.cap - held_spent));
-            let wait = (missing * u128::from(refill.per)).div_ceil(refill.tokens.max(1).into());
-            let wait = wait.try_into().unwrap_or(u64::MAX).max(refill.per.saturating_add(1));
-            return Err(Some(held_stamp.saturating_add(wait)));
+            let missing = weight - (refill.cap - held.1);
+            return Err(Some(held.0.saturating_add(refill.wait_for(missing))));
         }
         *self = Self { spent: spent + weight, stamp: stamp.saturating_add(1) };
         Ok(())
     }
 
-    pub(crate) fn refund(&mut self, weight: u64) {
-        self.spent = self.spent.saturating_sub(weight);
+    /// Puts back tokens that were taken under `stamp`, unless a refill may have replaced them since.
+    pub(crate) fn refund(&mut self, weight: u64, stamp: u64) {
+        if stamp == self.stamp {
+            self.spent = self.spent.saturating_sub(weight);
+        }
+    }
+
+    /// When it will be full.
+    pub(crate) fn full_at(&self, refill: Refill) -> Nanos {
+        match self.spent.min(refill.cap) {
+            0 => 0,
+            spent => self.stamp.saturating_sub(1).saturating_add(refill.wait_for(spent)),
+        }
+    }
+
+    /// The tokens that a call would find now.
+    pub(crate) fn available(&self, refill: Refill, now: Nanos) -> u64 {
+        let mut refilled = *self;
+        let _ = refilled.take(refill, now, 0);
+        refilled.left(refill).0
     }
 
     /// The tokens left, and when it next refills.

@@ -31,10 +31,13 @@ impl Secret {
 }
 
 /// Little-endian words rather than bytes, so that it is built, hashed and compared in registers.
-#[derive(Clone, Copy, Debug, Default, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Key([u64; 4]);
 
 impl Key {
+    /// For a rule that counts all calls as one.
+    pub(crate) const NONE: Self = Self([0; 4]);
+
     pub(crate) fn of(value: &[u8], secret: Secret) -> Self {
         let mut bytes = [0; INLINE + 1];
         if value.len() <= INLINE {
@@ -60,13 +63,6 @@ impl Key {
 
     pub(crate) fn to_bytes(self) -> [u8; INLINE + 1] {
         std::array::from_fn(|at| self.0[at / 8].to_le_bytes()[at % 8])
-    }
-}
-
-impl PartialEq for Key {
-    #[inline]
-    fn eq(&self, other: &Self) -> bool {
-        self.0.iter().zip(other.0).all(|(ours, theirs)| *ours == theirs)
     }
 }
 

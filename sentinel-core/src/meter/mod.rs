@@ -11,6 +11,7 @@ pub(crate) mod latency;
 mod models;
 pub(crate) mod pacer;
 pub(crate) mod table;
+pub(crate) mod turns;
 pub(crate) mod warm_up;
 pub(crate) mod window;
 pub(crate) mod word;

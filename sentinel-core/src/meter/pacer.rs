@@ -13,8 +13,14 @@ impl LastTurn {
     /// The next call's turn, or else the time from which the queue would take it.
     #[inline]
     pub(crate) fn next(self, now: Nanos, gap: Nanos, longest: Nanos) -> Result<Nanos, Nanos> {
-        let due = self.0.checked_sub(1).map_or(now, |last| last.saturating_add(gap).max(now));
+        let due = self.after(gap).max(now);
         if due - now > longest { Err(due - longest) } else { Ok(due) }
+    }
+
+    /// The earliest time for a call that needs `gap`.
+    #[inline]
+    pub(crate) fn after(self, gap: Nanos) -> Nanos {
+        self.0.checked_sub(1).map_or(0, |last| last.saturating_add(gap))
     }
 
     pub(crate) fn at(due: Nanos) -> Self {

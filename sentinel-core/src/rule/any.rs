@@ -215,6 +215,11 @@ impl Rule {
         }
     }
 
+    pub(crate) fn has_queue(&self) -> bool {
+        matches!(self, Self::Flow(rule) if rule.0.queue.is_some())
+            || self.keyed().is_some_and(|keyed| keyed.queue.is_some())
+    }
+
     pub(crate) fn shape(&self) -> Shape {
         let mut shape = Shape::default();
         let is_regex = matches!(self.resource_field(), Some(Resource::Regex(_)));

@@ -16,6 +16,7 @@ rule_type! {
     /// use sentinel_core::{DegradeRule, Threshold};
     ///
     /// let rule = DegradeRule::error_ratio("inventory", Threshold::Above(0.5), Duration::from_secs(5))
+    ///     .slow(Duration::from_secs(2))
     ///     .per(Duration::from_secs(10))
     ///     .min_calls(20);
     /// ```
@@ -69,6 +70,15 @@ impl DegradeRule {
             Threshold::AtLeast(value) => (None, Some(value)),
         };
         Self(DegradeFields { resource, when, above, at_least, open_for, ..Default::default() })
+    }
+
+    /// Makes an error breaker count a call as bad too if its response begins after `slow`, or if it
+    /// is dropped after `slow` with no response. Set it a little below your timeout.
+    ///
+    /// Without it, a call that a timeout cancels counts for nothing.
+    pub fn slow(mut self, slow: Duration) -> Self {
+        self.0.slow = Some(slow);
+        self
     }
 
     /// How many calls must have ended in the window before it may open; 5 by default.
@@ -141,8 +151,6 @@ impl DegradeFields {
         self.resource.check()?;
         if self.when == When::SlowRatio {
             validate::require(self.slow.is_some(), "slow", "is needed with `when: slow_ratio`")?;
-        } else {
-            validate::require(self.slow.is_none(), "slow", "is only for `when: slow_ratio`")?;
         }
         validate::duration("slow", self.slow)?;
         let threshold = self.above.or(self.at_least);

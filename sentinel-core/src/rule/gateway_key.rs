@@ -5,9 +5,9 @@ use std::fmt;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::is_default;
 use super::shape::Shape;
 use super::validate::{self, Checked};
+use super::{Repeated, is_default};
 
 /// One part of a [`GatewayRule`](crate::GatewayRule)'s key.
 ///
@@ -22,7 +22,7 @@ impl GatewayKey {
         Self(KeyFields::default())
     }
 
-    /// The `Host` header or HTTP/2 authority, in lower case and with its port.
+    /// The request target's authority, or else the `Host` header, in lower case and with its port.
     pub fn host() -> Self {
         Self(KeyFields { from: KeySource::Host, ..Default::default() })
     }
@@ -69,6 +69,11 @@ impl GatewayKey {
     /// What happens to a request that lacks the attribute.
     pub fn missing(self, missing: Missing) -> Self {
         Self(KeyFields { missing, ..self.0 })
+    }
+
+    /// What happens to a request that gives a query parameter, header or cookie two different values.
+    pub fn repeated(self, repeated: Repeated) -> Self {
+        Self(KeyFields { repeated, ..self.0 })
     }
 }
 
@@ -117,16 +122,16 @@ pub struct KeyFields {
     pub regex: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub missing: Missing,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub repeated: Repeated,
 }
 
 impl KeyFields {
     pub(super) fn check(&self) -> Checked {
         if matches!(self.from, KeySource::Ip | KeySource::Host) {
-            validate::require(
-                self.name.is_none(),
-                "key.name",
-                "is only for a header, query or cookie",
-            )?;
+            let problem = "is only for a header, query or cookie";
+            validate::require(self.name.is_none(), "key.name", problem)?;
+            validate::require(is_default(&self.repeated), "key.repeated", problem)?;
         } else {
             validate::require(
                 self.name.is_some(),
@@ -142,7 +147,7 @@ impl KeyFields {
     }
 
     pub(super) fn write_shape(&self, shape: &mut Shape) {
-        let Self { from, name, exact, prefix, contains, regex, missing } = self;
+        let Self { from, name, exact, prefix, contains, regex, missing, repeated: _ } = self;
         // These numbers are in Redis's keys. A new source takes a new one.
         shape.stored.number(Some(match from {
             KeySource::Ip => 0,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use super::keyed::keyed_fields;
 use super::shape::Shape;
 use super::validate::{self, Checked};
-use super::{Resource, duration, is_default, number};
+use super::{Repeated, Resource, duration, is_default, number};
 
 rule_type! {
     /// Limits a resource separately for each value of one argument. A call without it is exempt.
@@ -57,6 +57,12 @@ impl HotspotRule {
     pub fn concurrency(resource: impl Into<Resource>, arg: impl Into<Arg>, calls: u32) -> Self {
         let (resource, arg) = (resource.into(), arg.into());
         Self(HotspotFields { resource, arg, concurrency: Some(calls), ..Default::default() })
+    }
+
+    /// What happens to a call that gives the argument two different values.
+    pub fn repeated(mut self, repeated: Repeated) -> Self {
+        self.0.repeated = repeated;
+        self
     }
 }
 
@@ -122,6 +128,8 @@ keyed_fields! {
     HotspotFields of HotspotRule {
         resource: Resource,
         arg: Arg,
+        #[serde(default, skip_serializing_if = "is_default")]
+        repeated: Repeated,
     }
 }
 
@@ -142,7 +150,7 @@ impl HotspotFields {
     }
 
     pub(super) fn write_shape(&self, shape: &mut Shape) {
-        let (_resource, arg) = self.own();
+        let (_resource, arg, _repeated) = self.own();
         self.keyed().write_shape(shape);
         match arg {
             Arg::Position(at) => shape.stored.number(Some(at.cast_unsigned().into())),

@@ -80,6 +80,22 @@ impl Counts {
         self.admitted().saturating_sub(self.ended())
     }
 
+    /// Calls that a rule has made wait for their turn. A call counts once for each queue.
+    pub fn queued(&self) -> u64 {
+        self.get(Counter::Queued)
+    }
+
+    /// Calls that were dropped while they waited for their turn, as when a client gives up.
+    /// They count as neither admitted nor blocked.
+    pub fn abandoned(&self) -> u64 {
+        self.get(Counter::Abandoned)
+    }
+
+    /// Calls that are waiting for their turn now.
+    pub fn waiting(&self) -> u64 {
+        self.queued().saturating_sub(self.get(Counter::Dequeued) + self.abandoned())
+    }
+
     /// The response times of all ended calls together, each rounded down to a microsecond.
     pub fn total_response_time(&self) -> Duration {
         Duration::from_micros(self.get(Counter::ResponseTime))
@@ -96,9 +112,9 @@ impl Counts {
         Self(std::array::from_fn(|at| self.0[at].saturating_sub(earlier.0[at])))
     }
 
-    /// Only the refusals of these counts.
-    pub(crate) fn only_blocked(mut self) -> Self {
-        self.0[..Counter::WouldBlock.index()].fill(0);
+    /// These counts, without the counters that come before `first`.
+    pub(crate) fn starting_at(mut self, first: Counter) -> Self {
+        self.0[..first.index()].fill(0);
         self
     }
 }
@@ -128,6 +144,9 @@ impl fmt::Debug for Counts {
             .field("succeeded", &self.succeeded())
             .field("failed", &self.failed())
             .field("cancelled", &self.cancelled())
+            .field("queued", &self.queued())
+            .field("waiting", &self.waiting())
+            .field("abandoned", &self.abandoned())
             .field("total_response_time", &self.total_response_time())
             .finish()
     }

@@ -14,9 +14,14 @@ pub(crate) enum Counter {
     ResponseTime,
     WouldBlock,
     Blocked(RuleKind),
+    /// A call has begun to wait for its turn. It is later `Dequeued` or `Abandoned`.
+    Queued,
+    Dequeued,
+    Abandoned,
 }
 
-pub(super) const COUNTERS: usize = 6 + RuleKind::ALL.len();
+const AFTER_BLOCKED: usize = 6 + RuleKind::ALL.len();
+pub(super) const COUNTERS: usize = AFTER_BLOCKED + 3;
 
 impl Counter {
     #[inline]
@@ -29,6 +34,9 @@ impl Counter {
             Self::ResponseTime => 4,
             Self::WouldBlock => 5,
             Self::Blocked(kind) => 6 + kind as usize,
+            Self::Queued => AFTER_BLOCKED,
+            Self::Dequeued => AFTER_BLOCKED + 1,
+            Self::Abandoned => AFTER_BLOCKED + 2,
         }
     }
 }

@@ -156,6 +156,7 @@ pub struct RuleStats {
     pub(crate) would_refuse: u64,
     pub(crate) keys: u64,
     pub(crate) forgotten_keys: u64,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl RuleStats {
@@ -198,6 +199,12 @@ impl RuleStats {
     pub fn forgotten_keys(&self) -> u64 {
         self.forgotten_keys
     }
+
+    /// Signs that the rule does not protect what it seems to, each with what to do about it.
+    /// Each is also logged once, through `tracing`.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
 }
 
 /// One circuit breaker.
@@ -206,6 +213,7 @@ pub struct BreakerStats {
     pub(crate) resource: Arc<str>,
     pub(crate) rule: Arc<Rule>,
     pub(crate) state: BreakerState,
+    pub(crate) open_until: Option<SystemTime>,
 }
 
 impl BreakerStats {
@@ -222,6 +230,11 @@ impl BreakerStats {
     /// Its state.
     pub fn state(&self) -> BreakerState {
         self.state
+    }
+
+    /// When it will be half-open, if it is open.
+    pub fn open_until(&self) -> Option<SystemTime> {
+        self.open_until
     }
 }
 

@@ -3,6 +3,7 @@
 mod against_model;
 mod machine;
 mod model;
+mod promises;
 mod reloading;
 mod rules;
 mod stress;

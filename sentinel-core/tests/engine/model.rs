@@ -111,6 +111,10 @@ struct Counts {
     window: Vec<(usize, u64, u64)>,
     in_flight: Vec<usize>,
     last_turn: Option<u64>,
+    /// The call that has each turn unless it was abandoned, its time and its gap.
+    turns: Vec<(Option<usize>, u64, u64)>,
+    /// The calls that have taken tokens since the last refill.
+    took_tokens: Vec<usize>,
     spent: u64,
     stamp: Option<u64>,
     /// Each with whether it was bad.
@@ -122,6 +126,7 @@ struct Counts {
 #[derive(Default)]
 struct Trial {
     running: Vec<usize>,
+    written_off: Vec<usize>,
     good: usize,
     latest: u64,
 }
@@ -175,7 +180,11 @@ impl Model {
         while !self.calls[id].ahead.is_empty() {
             let (loaded, now, call) =
                 (self.calls[id].ahead.remove(0), self.now, self.calls[id].call);
-            let (rule, _) = loaded;
+            let (rule, life) = loaded;
+            let is_unloaded = self.rules.iter().all(|(_, other)| *other != life);
+            if is_unloaded && matches!(SHAPES[rule.shape], Shape::Breaker { .. }) {
+                continue;
+            }
             match self.counts_of(loaded, call).take(rule, id, call, now) {
                 None if rule.observes => {}
                 None => {
@@ -187,10 +196,16 @@ impl Model {
                     if due > now && !rule.observes {
                         return Verdict::WaitsUntil(due);
                     }
+                    self.counts_of(loaded, call).turns.retain(|(holder, ..)| *holder != Some(id));
                 }
             }
         }
-        self.calls[id].admitted_at = self.now;
+        let (call, now) = (self.calls[id].call, self.now);
+        for loaded in self.calls[id].passed.clone() {
+            let trials = self.counts_of(loaded, call).trial.iter_mut();
+            trials.filter(|trial| trial.running.contains(&id)).for_each(|trial| trial.latest = now);
+        }
+        self.calls[id].admitted_at = now;
         Verdict::Admitted
     }
 
@@ -199,7 +214,10 @@ impl Model {
         for loaded in std::mem::take(&mut self.calls[id].passed) {
             let counts = self.counts_of(loaded, call);
             counts.window.retain(|(other, _, _)| *other != id);
-            counts.spent = counts.spent.saturating_sub(call.weight);
+            if counts.took_tokens.contains(&id) {
+                counts.spent = counts.spent.saturating_sub(call.weight);
+            }
+            counts.turns.iter_mut().for_each(|(holder, ..)| _ = holder.take_if(|it| *it == id));
             counts.leave(id);
         }
     }
@@ -249,9 +267,9 @@ impl Counts {
             Shape::Window { per, buckets } => {
                 self.take_from_window(id, call, limit, (per, buckets), now)
             }
-            Shape::Queue => self.take_turn(weight, limit, QUEUE, now),
-            Shape::HotspotQueue => self.take_turn(weight, limit, QUEUE - 1, now),
-            Shape::HotspotBucket => self.take_tokens(weight, limit, now).then_some(now),
+            Shape::Queue => self.take_turn(id, weight, limit, QUEUE, now),
+            Shape::HotspotQueue => self.take_turn(id, weight, limit, QUEUE - 1, now),
+            Shape::HotspotBucket => self.take_tokens(id, weight, limit, now).then_some(now),
         }
     }
 
@@ -286,22 +304,44 @@ impl Counts {
         Some(at)
     }
 
-    fn take_turn(&mut self, weight: u64, limit: u64, longest: u64, now: u64) -> Option<u64> {
-        let due = self.last_turn.map_or(now, |last| now.max(last + weight * PER / limit));
-        (weight <= limit && due - now <= longest).then(|| *self.last_turn.insert(due))
+    fn take_turn(
+        &mut self,
+        id: usize,
+        weight: u64,
+        limit: u64,
+        longest: u64,
+        now: u64,
+    ) -> Option<u64> {
+        let gap = (weight <= limit).then(|| weight * PER / limit)?;
+        let is_free = |(holder, due, free): &&mut (Option<usize>, u64, u64)| {
+            holder.is_none() && (now + 1..=now + longest).contains(due) && *free >= gap
+        };
+        if let Some(turn) = self.turns.iter_mut().find(is_free) {
+            *turn = (Some(id), turn.1, gap);
+            return Some(turn.1);
+        }
+        let due = self.last_turn.map_or(now, |last| now.max(last + gap));
+        (due - now <= longest).then(|| {
+            self.turns.push((Some(id), due, gap));
+            *self.last_turn.insert(due)
+        })
     }
 
-    fn take_tokens(&mut self, weight: u64, limit: u64, now: u64) -> bool {
+    fn take_tokens(&mut self, id: usize, weight: u64, limit: u64, now: u64) -> bool {
         let (cap, stamp) = (limit + BURST, self.stamp.unwrap_or(now));
         let refills = now - stamp > PER;
-        let have = cap.min(
-            cap.saturating_sub(self.spent) + if refills { (now - stamp) * limit / PER } else { 0 },
-        );
-        if have >= weight {
-            (self.spent, self.stamp) =
-                (cap - have + weight, Some(if refills { now } else { stamp }));
+        let gained = if refills { (now - stamp) * limit / PER } else { 0 };
+        let have = cap.min(cap.saturating_sub(self.spent) + gained);
+        if have < weight {
+            return false;
         }
-        have >= weight
+        if refills {
+            self.took_tokens.clear();
+        }
+        self.stamp = Some(if refills && have == cap { now } else { stamp + gained * PER / limit });
+        self.spent = cap - have + weight;
+        self.took_tokens.push(id);
+        true
     }
 
     fn admit(&mut self, id: usize, now: u64) -> bool {
@@ -312,7 +352,6 @@ impl Counts {
         match &mut self.trial {
             Some(trial) if trial.good + trial.running.len() < PROBES => {
                 trial.running.push(id);
-                trial.latest = now;
                 true
             }
             Some(_) => false,
@@ -322,14 +361,13 @@ impl Counts {
 
     fn write_off(&mut self, now: u64) {
         if let Some(trial) = self.trial.as_mut().filter(|trial| now - trial.latest >= 10_000) {
-            trial.running.clear();
+            trial.written_off.append(&mut trial.running);
         }
     }
 
     fn judge(&mut self, id: usize, bad: bool, now: u64, buckets: u64, min_calls: u64) {
-        self.write_off(now);
         match &mut self.trial {
-            Some(trial) if !trial.running.contains(&id) => {}
+            Some(trial) if !trial.running.contains(&id) && !trial.written_off.contains(&id) => {}
             Some(_) if bad => (self.trial, self.open_until) = (None, Some(now + OPEN_FOR)),
             Some(trial) if trial.good + 1 < PROBES => trial.good += 1,
             Some(_) => (self.trial, self.ended) = (None, Vec::new()),

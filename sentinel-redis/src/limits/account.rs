@@ -1,7 +1,7 @@
 //! What this instance knows of one count in Redis: the permits it holds, the last refusal, and the
 //! calls that wait for a batch. It does no I/O and reads no clock.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use sentinel_core::internal::fleet::Promise;
@@ -17,6 +17,10 @@ const LINGER: Duration = Duration::from_millis(100);
 const LINGERING_CALLS: u64 = 8;
 /// Nobody knows when a place will be free, so that refusal is remembered only for this long.
 const FULL_FOR: Duration = Duration::from_millis(5);
+
+const MAX_ABANDONED: usize = 16_384;
+/// A heavy call looks past this many abandoned turns that are too short for it.
+const MAX_SKIPPED: usize = 64;
 
 /// Weight that Redis has counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +41,7 @@ impl Permits {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
     Pass(Permits),
-    /// A turn in a queue, after this wait. It cannot be handed back.
+    /// A turn in a queue, after this wait.
     Turn(Duration),
     Refuse(Option<Duration>),
 }
@@ -65,6 +69,8 @@ pub(super) struct Account {
     stock: Option<Permits>,
     /// For pacing, the turn before the first that is in stock.
     last_turn: Instant,
+    /// The turns from batches that their calls gave up, with the weight of each.
+    abandoned: BTreeMap<Instant, u32>,
     refusal: Option<Refusal>,
     handed_back_at: Option<Instant>,
     ordered_at: Option<Instant>,
@@ -72,8 +78,17 @@ pub(super) struct Account {
 
 impl Account {
     pub(super) fn new(limit: Limit, now: Instant) -> Self {
-        let (waiters, stock, refusal, handed_back_at, ordered_at) = Default::default();
-        Self { limit, waiters, stock, last_turn: now, refusal, handed_back_at, ordered_at }
+        let (waiters, stock, abandoned, refusal, handed_back_at, ordered_at) = Default::default();
+        Self {
+            limit,
+            waiters,
+            stock,
+            last_turn: now,
+            abandoned,
+            refusal,
+            handed_back_at,
+            ordered_at,
+        }
     }
 
     /// Decides without Redis, if it can, on a call that came at `arrived`.
@@ -83,7 +98,25 @@ impl Account {
         arrived: Instant,
         now: Instant,
     ) -> Option<Verdict> {
-        self.draw(weight, arrived, now).or_else(|| self.recall(weight, arrived, now))
+        (self.take_abandoned_turn(weight, now))
+            .or_else(|| self.draw(weight, arrived, now))
+            .or_else(|| self.recall(weight, arrived, now))
+    }
+
+    /// Keeps a turn for a later call. At a batched rate, one comes sooner than Redis could be told.
+    pub(super) fn keep_abandoned_turn(&mut self, due: Instant, weight: u32) {
+        if self.abandoned.len() < MAX_ABANDONED {
+            self.abandoned.insert(due, weight);
+        }
+    }
+
+    fn take_abandoned_turn(&mut self, weight: u32, now: Instant) -> Option<Verdict> {
+        while self.abandoned.first_key_value().is_some_and(|(due, _)| *due <= now) {
+            self.abandoned.pop_first();
+        }
+        let (&due, _) = self.abandoned.iter().take(MAX_SKIPPED).find(|(_, had)| **had >= weight)?;
+        self.abandoned.remove(&due);
+        Some(Verdict::Turn(due - now))
     }
 
     fn draw(&mut self, weight: u32, arrived: Instant, now: Instant) -> Option<Verdict> {
@@ -199,6 +232,7 @@ impl Account {
         let is_recent = |at: Option<Instant>| at.is_some_and(|at| now < at + LONGEST_HOLD);
         let is_refusing = self.refusal.is_some_and(|refusal| now < refusal.until + FULL_FOR);
         !(self.is_busy()
+            || self.abandoned.last_key_value().is_some_and(|(due, _)| now < *due)
             || is_refusing
             || is_recent(self.handed_back_at)
             || is_recent(self.ordered_at))

@@ -8,6 +8,7 @@ use std::time::Duration;
 use sentinel_core::internal::fleet::{Method, Question, SharedRule};
 use sentinel_core::{
     Call, Decision, FlowRule, HotspotRule, ManualClock, OnFailure, Rule, Rules, Scope, Sentinel,
+    Ticket,
 };
 
 use self::server::RedisServer;
@@ -40,6 +41,7 @@ struct Pair {
     engine: Sentinel,
     clock: ManualClock,
     now: u64,
+    waiting: Vec<Ticket>,
 }
 
 impl Pair {
@@ -48,7 +50,7 @@ impl Pair {
         redis::cmd("FLUSHALL").exec(&mut redis).unwrap();
         let clock = ManualClock::new();
         let engine = Sentinel::builder().clock(clock.clone()).build(Rules::new()).unwrap();
-        Self { redis, engine, clock, now: START_MICROS }
+        Self { redis, engine, clock, now: START_MICROS, waiting: Vec::new() }
     }
 
     fn run(&mut self, kind: Kind, args: Args) -> Numbers {
@@ -61,20 +63,28 @@ impl Pair {
             return (false, 0);
         }
         let (count, wait, _, receipt) = self.run(limit.kind(), limit.take(weight, 0));
-        if abandon && count > 0 && limit.kind() != Kind::Pacing {
-            self.run(limit.kind(), limit.hand_back(count, receipt));
+        if abandon && count > 0 {
+            let refund = match limit.kind() {
+                Kind::Pacing => limit.abandon_turn(weight, receipt),
+                _ => limit.hand_back(count, receipt),
+            };
+            self.run(limit.kind(), refund);
         }
         (count > 0, wait.into())
     }
 
-    /// An abandoned call meets a second rule, which refuses it.
-    fn locally(&self, weight: u32, abandon: bool) -> Decided {
+    /// An abandoned call leaves its queue, or else meets a second rule, which refuses it.
+    fn locally(&mut self, weight: u32, abandon: bool) -> Decided {
         self.clock.set(Duration::from_micros(self.now));
         let call = Call::outbound("r").args(&["v"]).weight(weight);
         let micros = |span: Duration| span.as_nanos().div_ceil(1000);
         match self.engine.enter(call.entrance(if abandon { "closed" } else { "open" })) {
             Decision::Admitted(_) => (true, 0),
-            Decision::Wait(ticket) => (true, micros(ticket.delay())),
+            Decision::Wait(ticket) => {
+                let wait = micros(ticket.delay());
+                self.waiting.extend((!abandon).then_some(ticket));
+                (true, wait)
+            }
             Decision::Blocked(blocked) if blocked.rule().id() == Some("closed") => (true, 0),
             Decision::Blocked(blocked) => (false, blocked.retry_after().map_or(0, micros)),
         }
@@ -87,7 +97,7 @@ fn compare(make: impl Fn(f64, Duration, &mut fastrand::Rng) -> (Rule, Method)) {
     for (limit, millis) in LIMITS.into_iter().flat_map(|limit| PERIODS_MILLIS.map(|p| (limit, p))) {
         let (rule, method) = make(limit, Duration::from_millis(millis), &mut random);
         let mut pair = Pair::new(&server);
-        let closed = FlowRule::per_second("r", 0).entrance("closed").id("closed");
+        let closed = FlowRule::concurrency("r", 0).entrance("closed").id("closed");
         pair.engine.load(Rules::new().with(rule).with(closed)).unwrap();
         let (per, mut retry) = (millis * 1000, 0_u64);
         for step in 0..100 {
@@ -168,8 +178,8 @@ fn a_batch_of_turns_stops_at_the_end_of_its_period() {
     let method = Method::Pacing { limit: 1e4, per: second, longest: second };
     pair.now = START_MICROS.next_multiple_of(1_000_000) - 1000;
     let args = Limit::new(method, Scope::Total, 1).take(1, 64);
-    assert_eq!(pair.run(Kind::Pacing, args.clone()), (10, 0, 1000, 0));
-    assert_eq!(pair.run(Kind::Pacing, args), (65, 1000, 1_001_000, 0));
+    assert_eq!(pair.run(Kind::Pacing, args.clone()), (10, 0, 1000, pair.now));
+    assert_eq!(pair.run(Kind::Pacing, args), (65, 1000, 1_001_000, pair.now + 1000));
 }
 
 #[test]

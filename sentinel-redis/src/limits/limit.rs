@@ -112,6 +112,12 @@ impl Limit {
         ("hand back", [vec![count, receipt], self.settings(0, false)].concat())
     }
 
+    /// Gives up the turn that `receipt` names, which a call of `weight` had.
+    pub(super) fn abandon_turn(&self, weight: u32, receipt: u64) -> Args {
+        let gap_before_it = self.settings(weight, false)[0];
+        self.hand_back(gap_before_it, receipt)
+    }
+
     fn settings(&self, weight: u32, is_batch: bool) -> Vec<u64> {
         let nanos = |span: Duration| span.as_nanos().try_into().unwrap_or(u64::MAX);
         match self.meter {

@@ -91,7 +91,7 @@ impl Fleet for RedisFleet {
             _ => question.weight,
         };
         if limit.never_fits(weight) {
-            return Reply::Now(Answer::Refused { retry_after: None });
+            return Reply::Now(Answer::TooHeavy);
         }
         let request = Request { id: CountId::of(question), limit, weight, timeout: rule.timeout };
         let now = Instant::now();

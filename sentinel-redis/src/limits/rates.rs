@@ -32,7 +32,7 @@ impl Request {
             account.forget_refusal();
         } else if let Some(verdict) = account.decide(self.weight, now, now) {
             drop(shard);
-            return Some(self.answer(shared, verdict));
+            return Some(self.answer(shared, verdict, now));
         }
         // What is left is of no use to this call, and must not be what stands in its way.
         let unused = account.clear_stock(now);
@@ -54,7 +54,7 @@ impl Request {
         // A batch may have come in since the stock was found empty.
         if let Some(verdict) = account.decide(self.weight, now, now) {
             drop(shard);
-            return promise.answer(self.answer(shared, verdict));
+            return promise.answer(self.answer(shared, verdict, now));
         }
         account.waiters.push_back(Waiter { weight: self.weight, arrived: now, promise });
         let order = if account.waiters.len() == 1 { account.order(now) } else { None };
@@ -67,8 +67,10 @@ impl Request {
             let Some(outcome) = outcome else { return };
             promise.answer(match (outcome.count, self.limit.kind()) {
                 (0, _) => self.refused(shared, &outcome),
-                (_, Kind::Pacing) => self.answer(shared, Verdict::Turn(outcome.wait)),
-                _ => self.answer(shared, Verdict::Pass(Permits::of(&outcome))),
+                (_, Kind::Pacing) => {
+                    self.turn(shared, (outcome.received, outcome.wait), Some(outcome.receipt))
+                }
+                _ => self.answer(shared, Verdict::Pass(Permits::of(&outcome)), outcome.received),
             });
         };
         self.job(shared, 0).then(then).send();
@@ -102,7 +104,7 @@ impl Request {
         waiters.retain(|waiter| !waiter.promise.is_abandoned());
         for waiter in waiters {
             match account.decide(waiter.weight, waiter.arrived, now) {
-                Some(verdict) => verdicts.push((waiter.promise, verdict)),
+                Some(verdict) => verdicts.push((waiter.promise, waiter.weight, verdict)),
                 None => account.waiters.push_back(waiter),
             }
         }
@@ -113,8 +115,8 @@ impl Request {
         drop(shard);
         unused.into_iter().for_each(|unused| hand_back(shared, self.id, self.limit, unused));
         request.ask_for_batch(shared, order);
-        for (promise, verdict) in verdicts {
-            promise.answer(self.answer(shared, verdict));
+        for (promise, weight, verdict) in verdicts {
+            promise.answer(Self { weight, ..self }.answer(shared, verdict, now));
         }
     }
 
@@ -128,16 +130,27 @@ impl Request {
         Answer::Refused { retry_after: Some(outcome.wait).filter(|wait| !wait.is_zero()) }
     }
 
-    fn answer(&self, shared: &Arc<Shared>, verdict: Verdict) -> Answer {
+    fn answer(&self, shared: &Arc<Shared>, verdict: Verdict, now: Instant) -> Answer {
         match verdict {
             Verdict::Pass(permits) => {
                 let (shared, unspent) = (shared.clone(), Some(permits));
                 let grant = Taken { shared, id: self.id, limit: self.limit, unspent };
                 Answer::Granted { wait: Duration::ZERO, grant: Some(Box::new(grant)) }
             }
-            Verdict::Turn(wait) => Answer::Granted { wait, grant: None },
+            Verdict::Turn(wait) => self.turn(shared, (now, wait), None),
             Verdict::Refuse(retry_after) => Answer::Refused { retry_after },
         }
+    }
+
+    fn turn(
+        &self,
+        shared: &Arc<Shared>,
+        (now, wait): (Instant, Duration),
+        receipt: Option<u64>,
+    ) -> Answer {
+        let turn =
+            || Turn { shared: shared.clone(), request: *self, due: Some(now + wait), receipt };
+        Answer::Granted { wait, grant: (!wait.is_zero()).then(|| Box::new(turn()) as _) }
     }
 }
 
@@ -189,5 +202,36 @@ impl Drop for Taken {
         let unused = account.map_or(Some(permits), |account| account.take_back(permits, now));
         drop(shard);
         hand_back(&self.shared, self.id, self.limit, unused);
+    }
+}
+
+/// One call's turn in a queue. If the call leaves before it, another call gets it.
+#[derive(Debug)]
+struct Turn {
+    shared: Arc<Shared>,
+    request: Request,
+    /// `None` once the call has run.
+    due: Option<Instant>,
+    /// Redis's name for the turn, unless it came from a batch.
+    receipt: Option<u64>,
+}
+
+impl Grant for Turn {
+    fn spend(&mut self) {
+        self.due = None;
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        let (Request { id, limit, weight, .. }, now) = (self.request, Instant::now());
+        let Some(due) = self.due.filter(|due| *due > now) else { return };
+        if let Some(receipt) = self.receipt {
+            self.shared.accounts.forget_refusal(id);
+            Job::new(&self.shared, limit.kind(), id, limit.abandon_turn(weight, receipt))
+                .send_making_room();
+        } else if let Some(account) = self.shared.accounts.shard(id).open(id, limit, now) {
+            account.keep_abandoned_turn(due, weight);
+        }
     }
 }

@@ -60,7 +60,7 @@ pub(super) struct Outcome {
     pub(super) wait: Duration,
     /// How long the permits belong to the bucket or period that counted them.
     pub(super) valid_for: Duration,
-    /// Names that bucket, for handing them back.
+    /// Names that bucket, or the first turn, for handing them back.
     pub(super) receipt: u64,
     pub(super) sent: Instant,
     pub(super) received: Instant,

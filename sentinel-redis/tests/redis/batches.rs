@@ -86,9 +86,13 @@ fn a_fast_queue_books_turns_in_batches_and_never_too_many() {
     let server = RedisServer::start();
     let yaml = "flow: [{ resource: r, limit: 10000, queue: 1s, SHARED }]";
     let (fleet, start) = (fleet::<3>(&redis(&server), yaml), Instant::now());
+    let waiting = std::sync::Mutex::new(Vec::new());
     let turns = in_parallel(&fleet, |engine| {
-        let has_turn = |_: &u32| !matches!(ask(&engine[0], "r"), Decision::Blocked(_));
-        (0..5000).filter(has_turn).count()
+        let has_turn = |decision: &Decision| !matches!(decision, Decision::Blocked(_));
+        let mut turns: Vec<_> = (0..5000).map(|_| ask(&engine[0], "r")).filter(has_turn).collect();
+        let count = turns.len();
+        waiting.lock().unwrap().append(&mut turns);
+        count
     });
     let most = 10_000.0 * (start.elapsed().as_secs_f64() + 1.0) + 1.0;
     assert!((9500..=most as usize).contains(&turns), "{turns} turns of {most}");

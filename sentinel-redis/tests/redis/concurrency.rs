@@ -82,14 +82,17 @@ fn the_place_of_an_instance_that_vanishes_is_freed_within_its_term() {
 
     // To Redis this is a crash: the connection closes, and the instance is never heard of again.
     server.cli(&["ACL", "DELUSER", "doomed"]);
-    let crashed = Instant::now();
-    eventually("the place is free", || {
-        let is_overdue = crashed.elapsed() > TERM + Duration::from_secs(1);
-        let is_free = enter(&survivor, "r").is_ok();
-        assert!(is_free || !is_overdue);
-        is_free
-    });
-    assert!(crashed.elapsed() > Duration::from_secs(1), "it was never held");
+    // All times are Redis's own, so a pause of this thread changes nothing.
+    let now = || {
+        let time: Vec<f64> = server.cli(&["TIME"]).lines().map(|it| it.parse().unwrap()).collect();
+        time[0] * 1e6 + time[1]
+    };
+    let key = server.cli(&["KEYS", "*:places:*"]);
+    let lease = server.cli(&["ZRANGE", key.trim(), "0", "0", "WITHSCORES"]);
+    let lapses: f64 = lease.lines().nth(1).unwrap().parse().unwrap();
+    assert!(lapses <= now() + TERM.as_micros() as f64);
+    eventually("the place is free", || enter(&survivor, "r").is_ok());
+    assert!(now() >= lapses, "it was freed early");
     eventually("it is counted no more", || status(&survivor).instances() == 1);
 }
 

@@ -96,7 +96,8 @@ fn instances_stand_in_one_queue() {
     let server = RedisServer::start();
     let yaml = "flow: [{ resource: r, limit: 12, per: 1h, queue: 11m, SHARED }]";
     let [a, b] = fleet(&redis(&server), yaml);
-    let minutes = [&a, &b, &a, &b].map(|sentinel| match ask(sentinel, "r") {
+    let decisions = [&a, &b, &a, &b].map(|sentinel| ask(sentinel, "r"));
+    let minutes = decisions.each_ref().map(|decision| match decision {
         Decision::Admitted(_) => Some(0),
         Decision::Wait(ticket) => Some(ticket.delay().as_secs().div_ceil(60)),
         Decision::Blocked(_) => None,
@@ -252,4 +253,38 @@ fn a_dropped_engine_leaves_no_connection() {
     drop(sentinel);
     eventually("only ours is left", || clients() == 1);
     assert_eq!(server.cli(&["EXISTS", "sentinel:v1:shop:instances"]), "0");
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn an_abandoned_turn_goes_to_a_call_on_another_instance() {
+    for yaml in [
+        "flow: [{ resource: r, limit: 12, per: 1h, queue: 11m, SHARED }]",
+        "hotspot: [{ resource: r, arg: 0, limit: 12, per: 1h, queue: 11m, SHARED }]",
+    ] {
+        let server = RedisServer::start();
+        let ([a, b], call) = (fleet(&redis(&server), yaml), Call::inbound("r").args(&["v"]));
+        let [_first, oldest_waiter, _last] = [(); 3].map(|()| ask(&a, call));
+        drop(oldest_waiter);
+        eventually("Redis holds one free turn", || {
+            let key = server.cli(&["KEYS", "*:pacing:*"]);
+            server.cli(&["STRLEN", key.trim()]).trim() == "32"
+        });
+        let Decision::Wait(ticket) = ask(&b, call) else { panic!("no turn for {yaml}") };
+        assert_eq!(ticket.delay().as_secs().div_ceil(60), 5);
+        assert!(matches!(ask(&b, call), Decision::Blocked(_)));
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn waiting_for_a_ticket_ends_when_redis_has_answered() {
+    let server = RedisServer::start();
+    let [sentinel] = fleet(&redis(&server), "flow: [{ resource: r, limit: 1, per: 1d, SHARED }]");
+    let is_admitted = [(); 2].map(|()| match sentinel.enter("r") {
+        Decision::Wait(ticket) => ticket.wait().is_ok(),
+        decided => panic!("{decided:?}"),
+    });
+    // After the timeout of an hour, the fallback would have decided.
+    assert_eq!((is_admitted, status(&sentinel).fallbacks()), ([true, false], 0));
 }

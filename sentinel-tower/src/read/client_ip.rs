@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use http::request::Parts;
 use ipnet::IpNet;
@@ -29,8 +30,18 @@ pub struct ClientIp {
     peer: Option<Closure<Option<IpAddr>>>,
     proxies: Option<(Vec<IpNet>, ProxyHeader)>,
     ipv6_prefix: u8,
-    has_warned: Arc<OnceFlag>,
+    warned: Arc<Warned>,
 }
+
+#[derive(Default)]
+struct Warned {
+    of_no_peer: OnceFlag,
+    /// How many requests have been looked at for a proxy that is not trusted.
+    looks_taken: AtomicU32,
+}
+
+/// Health checks may come first, and straight to the service.
+const LOOKS_FOR_A_PROXY: u32 = 1000;
 
 impl ClientIp {
     /// The socket's peer, with IPv6 counted by /64.
@@ -39,7 +50,7 @@ impl ClientIp {
             peer: None,
             proxies: None,
             ipv6_prefix: Address::DEFAULT_IPV6_PREFIX,
-            has_warned: Arc::default(),
+            warned: Arc::default(),
         }
     }
 
@@ -104,15 +115,42 @@ impl ClientIp {
     #[inline]
     pub(super) fn for_rule(&self, head: &Head<'_>) -> Option<(Address, u8)> {
         let address = self.find(head);
-        if address.is_none() {
-            self.warn_once();
+        match address {
+            None => self.warn_of_no_peer(),
+            Some(address) if self.warned.looks_taken.load(Relaxed) < LOOKS_FOR_A_PROXY => {
+                self.look_for_a_proxy(address.into(), head);
+            }
+            Some(_) => {}
         }
         Some((address?, self.ipv6_prefix))
     }
 
     #[cold]
-    fn warn_once(&self) {
-        if self.has_warned.is_first() {
+    fn look_for_a_proxy(&self, client: IpAddr, head: &Head<'_>) {
+        let is_private = match client {
+            IpAddr::V4(ip) => ip.is_private() || ip.is_loopback(),
+            IpAddr::V6(ip) => ip.is_unique_local() || ip.is_loopback(),
+        };
+        let is_forwarded = || {
+            ["x-forwarded-for", "forwarded", "x-real-ip"]
+                .iter()
+                .any(|name| head.headers.contains_key(*name))
+        };
+        let is_proxy =
+            is_private && self.proxies.is_none() && self.peer.is_none() && is_forwarded();
+        let step = if is_proxy { LOOKS_FOR_A_PROXY } else { 1 };
+        if self.warned.looks_taken.fetch_add(step, Relaxed) < LOOKS_FOR_A_PROXY && is_proxy {
+            tracing::warn!(
+                peer = %client,
+                "a rule counts by IP, and requests seem to come through a proxy, so all of its \
+                 clients share one allowance: name the proxy with `ClientIp::trust_proxies`"
+            );
+        }
+    }
+
+    #[cold]
+    fn warn_of_no_peer(&self) {
+        if self.warned.of_no_peer.is_first() {
             tracing::warn!(
                 "a rule needs the client's IP, but requests carry no peer address: serve axum with \
                  `into_make_service_with_connect_info::<SocketAddr>()`, turn on the `tonic-014` \

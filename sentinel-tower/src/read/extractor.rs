@@ -80,13 +80,23 @@ impl Extractor {
         matches!(self.0, Source::Closure(_))
     }
 
+    /// What it reads, if that is a plain attribute of the request.
+    pub(super) fn attribute(&self) -> Option<Attribute<'_>> {
+        match &self.0 {
+            Source::Header(name) => Some(Attribute::Header(name)),
+            Source::Query(name) => Some(Attribute::Query(name)),
+            Source::Cookie(name) => Some(Attribute::Cookie(name)),
+            Source::Ip => Some(Attribute::Ip),
+            Source::Path(_) | Source::Closure(_) => None,
+        }
+    }
+
     pub(super) fn extract<'a>(&self, request: &'a Incoming<'_>) -> Option<Value<'a>> {
         match &self.0 {
-            Source::Header(name) => request.attribute(Attribute::Header(name)),
-            Source::Query(name) => request.attribute(Attribute::Query(name)),
-            Source::Cookie(name) => request.attribute(Attribute::Cookie(name)),
+            Source::Header(_) | Source::Query(_) | Source::Cookie(_) | Source::Ip => {
+                request.attribute(self.attribute()?)
+            }
             Source::Path(name) => request.path_parameter(name),
-            Source::Ip => request.attribute(Attribute::Ip),
             Source::Closure(extract) => Some(match extract(request.head.parts?)? {
                 Cow::Borrowed(text) => Value::Bytes(text.as_bytes()),
                 Cow::Owned(text) => Value::from_string(text),

@@ -1,16 +1,17 @@
 //! Single facts in a request's headers.
 
 use crate::read::head::Head;
+use std::time::Duration;
+
 use http::header::{CONTENT_TYPE, HOST};
-use http::{HeaderMap, HeaderValue};
+use http::{HeaderMap, HeaderName, HeaderValue};
 
-/// The URI's authority, without any credentials.
-pub(super) fn authority<'a>(head: &Head<'a>) -> Option<&'a [u8]> {
-    head.uri.authority()?.as_str().rsplit('@').next().map(str::as_bytes)
-}
-
-pub(super) fn host_header<'a>(head: &Head<'a>) -> Option<&'a [u8]> {
-    head.headers.get(HOST).map(HeaderValue::as_bytes)
+/// The target's authority without any credentials, or else `Host` (RFC 9112, section 3.2.2).
+pub(super) fn host<'a>(head: &Head<'a>) -> Option<&'a [u8]> {
+    match head.uri.authority() {
+        Some(authority) => authority.as_str().rsplit('@').next().map(str::as_bytes),
+        None => head.headers.get(HOST).map(HeaderValue::as_bytes),
+    }
 }
 
 /// The content type to answer in, if these are the headers of a gRPC or gRPC-Web request.
@@ -29,4 +30,22 @@ pub(crate) fn weight(header: Option<&HeaderValue>) -> u32 {
 
 pub(crate) fn flag(header: Option<&HeaderValue>) -> bool {
     header.is_some_and(|value| value == "1" || value.as_bytes().eq_ignore_ascii_case(b"true"))
+}
+
+/// The value of `grpc-timeout`: up to eight digits and a unit.
+pub(crate) fn grpc_timeout(headers: &HeaderMap) -> Option<Duration> {
+    static GRPC_TIMEOUT: HeaderName = HeaderName::from_static("grpc-timeout");
+
+    let (unit, digits) = headers.get(&GRPC_TIMEOUT)?.as_bytes().split_last()?;
+    let amount: u32 = str::from_utf8(digits).ok().filter(|_| digits.len() <= 8)?.parse().ok()?;
+    let unit = match unit {
+        b'H' => Duration::from_secs(3600),
+        b'M' => Duration::from_secs(60),
+        b'S' => Duration::from_secs(1),
+        b'm' => Duration::from_millis(1),
+        b'u' => Duration::from_micros(1),
+        b'n' => Duration::from_nanos(1),
+        _ => return None,
+    };
+    Some(unit * amount)
 }

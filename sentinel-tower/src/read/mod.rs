@@ -10,19 +10,20 @@ mod name;
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use client_ip::{ClientIp, ProxyRangeError};
 pub use extractor::Extractor;
 pub use forwarded::ProxyHeader;
 pub(crate) use head::Head;
-pub(crate) use headers::{flag, grpc_content_type, weight};
+pub(crate) use headers::{flag, grpc_content_type, grpc_timeout, weight};
 use http::header::COOKIE;
 use http::request::Parts;
 pub(crate) use name::Naming;
 pub use name::UNMATCHED;
 use sentinel_core::Call;
 use sentinel_core::internal::{
-    Attribute, Request, RequestId, Value, at_position, cookie_value, query_value,
+    self, Attribute, Request, RequestId, Value, at_position, cookie_values, differ, query_values,
 };
 
 type Closure<T> = Arc<dyn Fn(&Parts) -> T + Send + Sync>;
@@ -137,6 +138,24 @@ impl<'a> Incoming<'a> {
     fn path_parameter(&self, name: &str) -> Option<Value<'_>> {
         framework::path_parameter(self.route?, self.path, name)
     }
+
+    fn named_arg(&self, name: &str) -> Option<&Extractor> {
+        let found = self.reader.named_args.iter().rfind(|(known, _)| known == name);
+        found.map(|(_, extractor)| extractor)
+    }
+
+    fn headers(&self, name: &str) -> impl Iterator<Item = Value<'_>> {
+        self.head.headers.get_all(name).into_iter().map(|value| Value::Bytes(value.as_bytes()))
+    }
+
+    fn queries(&self, name: &str) -> impl Iterator<Item = Value<'_>> {
+        query_values(self.head.uri.query().unwrap_or_default(), name)
+    }
+
+    fn cookies(&self, name: &str) -> impl Iterator<Item = Value<'_>> {
+        let lines = self.head.headers.get_all(COOKIE).into_iter();
+        lines.flat_map(move |line| cookie_values(line.as_bytes(), name))
+    }
 }
 
 impl Request for Incoming<'_> {
@@ -148,29 +167,43 @@ impl Request for Incoming<'_> {
         let (reader, head) = (self.reader, self.head);
         match attribute {
             Attribute::Position(position) => at_position(&reader.args, position)?.extract(self),
-            Attribute::Named(name) => {
-                match reader.named_args.iter().rfind(|(known, _)| known == name) {
-                    Some((_, extractor)) => extractor.extract(self),
-                    None => {
-                        self.path_parameter(name).or_else(|| self.attribute(Attribute::Query(name)))
-                    }
-                }
-            }
+            Attribute::Named(name) => match self.named_arg(name) {
+                Some(extractor) => extractor.extract(self),
+                None => self.path_parameter(name).or_else(|| self.queries(name).next()),
+            },
             Attribute::Ip => {
                 reader.client_ip.for_rule(head).map(|(ip, prefix)| Value::Ip(ip, prefix))
             }
-            Attribute::Host => headers::host_header(head)
-                .or_else(|| headers::authority(head))
-                .map(Value::lowercase),
-            Attribute::Header(name) => {
-                head.headers.get(name).map(|value| Value::Bytes(value.as_bytes()))
-            }
-            Attribute::Query(name) => query_value(head.uri.query()?, name),
-            Attribute::Cookie(name) => head
-                .headers
-                .get_all(COOKIE)
-                .into_iter()
-                .find_map(|line| cookie_value(line.as_bytes(), name)),
+            Attribute::Host => headers::host(head).map(Value::lowercase),
+            Attribute::Header(name) => self.headers(name).next(),
+            Attribute::Query(name) => self.queries(name).next(),
+            Attribute::Cookie(name) => self.cookies(name).next(),
         }
+    }
+
+    fn is_ambiguous(&self, attribute: Attribute<'_>) -> bool {
+        let by =
+            |extractor: &Extractor| extractor.attribute().is_some_and(|it| self.is_ambiguous(it));
+        match attribute {
+            Attribute::Position(position) => {
+                at_position(&self.reader.args, position).is_some_and(by)
+            }
+            Attribute::Named(name) => match self.named_arg(name) {
+                Some(extractor) => by(extractor),
+                None => self.path_parameter(name).is_none() && differ(self.queries(name)),
+            },
+            Attribute::Ip | Attribute::Host => false,
+            Attribute::Header(name) => differ(self.headers(name)),
+            Attribute::Query(name) => differ(self.queries(name)),
+            Attribute::Cookie(name) => differ(self.cookies(name)),
+        }
+    }
+
+    fn timeout(&self) -> Option<Duration> {
+        grpc_timeout(self.head.headers)
+    }
+
+    fn naming(&self) -> internal::Naming {
+        self.reader.naming.origin_of_name(self.route)
     }
 }

@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use http::Method;
 use http::request::Parts;
-use sentinel_core::internal::counted_method;
+use sentinel_core::internal::{self, counted_method};
 use smallvec::SmallVec;
 
 use super::framework;
 use super::head::Head;
-use super::headers::{authority, grpc_content_type, host_header};
+use super::headers::{grpc_content_type, host};
 
 /// The one name of all requests that axum matched to no route: those for a fallback or a nested service.
-pub const UNMATCHED: &str = "(unmatched)";
+pub const UNMATCHED: &str = internal::UNMATCHED;
 
 type NameFn = dyn Fn(&Parts) -> Cow<'_, str> + Send + Sync;
 
@@ -26,6 +26,14 @@ pub(crate) enum Naming {
 }
 
 impl Naming {
+    pub(super) fn origin_of_name(&self, route: Option<&str>) -> internal::Naming {
+        match (self, route) {
+            (Self::Fixed(_) | Self::With(_), _) => internal::Naming::ByChoice,
+            (Self::ByRequest, Some(_)) => internal::Naming::ByRoute,
+            (Self::ByRequest, None) => internal::Naming::ForLackOfARoute,
+        }
+    }
+
     /// `route` is the one that axum has matched.
     #[inline]
     pub(super) fn name<'a>(
@@ -70,8 +78,7 @@ fn is_tonic_service(route: &str, head: &Head<'_>) -> bool {
 }
 
 fn outbound_name<'a>(head: &Head<'a>) -> Cow<'a, str> {
-    let host = authority(head).or_else(|| host_header(head));
-    let host = host.filter(|_| grpc_content_type(head.headers).is_none());
+    let host = host(head).filter(|_| grpc_content_type(head.headers).is_none());
     host.map_or(head.uri.path().into(), String::from_utf8_lossy)
 }
 

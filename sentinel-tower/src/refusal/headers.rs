@@ -1,5 +1,6 @@
 //! Headers that tell a client when to come back.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use http::header::RETRY_AFTER;
@@ -22,11 +23,16 @@ pub(super) fn add_retry_after(headers: &mut HeaderMap, blocked: &Blocked) {
     }
 }
 
-/// Adds the quota, unless an inner layer or an upstream service has shown a tighter one.
+/// Adds the quota, unless an inner layer or an upstream service has shown one that has less left,
+/// or as much and a later reset.
 pub(crate) fn add_quota_headers(headers: &mut HeaderMap, quota: Option<Quota>) {
-    let shown =
-        headers.get(&REMAINING).and_then(|remaining| remaining.to_str().ok()?.parse::<u64>().ok());
-    if let Some(quota) = quota.filter(|quota| shown.is_none_or(|shown| quota.remaining() < shown)) {
+    let number = |name| headers.get(name)?.to_str().ok()?.parse::<u64>().ok();
+    let shown = number(&REMAINING).map(|remaining| (remaining, Reverse(number(&RESET))));
+    let is_tighter = |quota: &Quota| {
+        let ours = (quota.remaining(), Reverse(Some(whole_seconds(quota.reset()))));
+        shown.is_none_or(|shown| ours < shown)
+    };
+    if let Some(quota) = quota.filter(is_tighter) {
         for (name, value) in [
             (&LIMIT, quota.limit()),
             (&REMAINING, quota.remaining()),

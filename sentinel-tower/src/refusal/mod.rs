@@ -21,7 +21,7 @@ use sentinel_core::internal::{RequestId, report_refusal};
 pub use standard::{DefaultHandler, ProblemDetailsHandler, RedirectHandler};
 
 use self::fallback::sealed::Attempt;
-use crate::read::grpc_content_type;
+use crate::read::{grpc_content_type, grpc_timeout};
 
 /// How one layer refuses.
 #[derive(Clone)]
@@ -54,7 +54,8 @@ impl Refusal {
         if let Some(content_type) = grpc_content_type(&head.headers)
             && grpc_content_type(response.headers()).is_none()
         {
-            response = grpc::refusal(content_type, &blocked).map(RefusalBody::new);
+            response = grpc::refusal(content_type, grpc_timeout(&head.headers), &blocked)
+                .map(RefusalBody::new);
         }
         let attempt = fallback.attempt(Request::from_parts(head, body), &blocked);
         let quota_headers = style.quota_headers;

@@ -5,12 +5,12 @@ flow:
 degrade:
   - { resource: d, when: slow_ratio, slow: 200ms, at_least: 0.5, min_calls: 9, per: 10s, buckets: 5, open_for: 5s, probes: 2 }
   - { resource: d, when: error_count, above: 0, open_for: 1m, mode: "off" }
-  - { resource: d, when: error_ratio, above: 0.5, open_for: 1m }
+  - { resource: d, when: error_ratio, slow: 2s, above: 0.5, open_for: 1m }
 isolation:
   - { resource: e, concurrency: 4, cluster: { scope: per_instance, on_failure: refuse, timeout: 50ms }, mode: observe }
 hotspot:
   - { resource: f, arg: -1, limit: 5, per: 2s, burst: 3, max_keys: 10, overrides: { "42": 0, __proto__: 7 } }
-  - { resource: f, arg: user, limit: 5, queue: 1s }
+  - { resource: f, arg: user, repeated: refuse, limit: 5, queue: 1s }
   - { resource: f, arg: user, concurrency: 2, cluster: { on_failure: allow }, mode: observe }
 apis:
   - { name: g, paths: [/g, { glob: "/g/**" }], except: [{ regex: "/g/[0-9]+" }], mode: observe }
@@ -18,7 +18,7 @@ gateway:
   - { api: g, concurrency: 3, key: [{ from: ip, missing: share }, { from: cookie, name: plan, exact: "" }] }
   - { route: h, limit: 1, key: { from: header, name: x-a, regex: "v[12]", missing: refuse }, overrides: { v1: 2 } }
   - { route: h, limit: 6, per: 1h, burst: 2, max_keys: 99, key: { from: host, prefix: shop }, cluster: {}, mode: observe }
-  - { route: h, limit: 6, queue: 2s, key: { from: query, name: q, contains: x } }
+  - { route: h, limit: 6, queue: 2s, key: { from: query, name: q, contains: x, repeated: refuse } }
 system:
   - { metric: cpu, limit: 1, bbr: true }
   - { metric: avg_rt, limit: 2s, mode: observe }

@@ -120,3 +120,18 @@ async fn a_websocket_upgrade_works_and_holds_no_place() {
     socket.write_u8(42).await.unwrap();
     assert_eq!(socket.read_u8().await.unwrap(), 42);
 }
+
+#[tokio::test]
+async fn bbr_counts_a_call_only_until_its_response_begins() {
+    use futures_util::FutureExt;
+    use sentinel_core::internal::{Reading, set_reading};
+
+    for (target, status) in [("/?stream", 200), ("/?hold", 429)] {
+        let (sentinel, _) = engine("system: [{ metric: cpu, limit: 0.5, bbr: true }]");
+        set_reading(&sentinel, Reading { load: None, cpu: Some(1.0) });
+        let service = SentinelLayer::new(&sentinel).layer(Backend::default());
+        let mut calls = [(); 50].map(|()| Box::pin(service.clone().oneshot(request(target, &[]))));
+        let _heads = calls.each_mut().map(FutureExt::now_or_never);
+        assert_eq!(sentinel_tests::call(&service, "/").await, status);
+    }
+}

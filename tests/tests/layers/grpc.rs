@@ -172,9 +172,11 @@ async fn a_fault_in_the_headers_or_the_trailers_is_one_failure() {
         assert_eq!(status.metadata().get("x-detail").unwrap(), "kept");
 
         let (unary, streaming) = (counts(&sentinel, GREET), counts(&sentinel, GREET_OFTEN));
+        // To a client, the CANCELLED that its peer sent is a fault too.
+        let faults = if matches!(side, Side::Client) { 6 } else { 5 };
         assert_eq!(
             (unary.failed(), unary.succeeded(), streaming.failed(), streaming.ended()),
-            (5, 12, 1, 1),
+            (faults, 17 - faults, 1, 1),
             "{side:?}"
         );
     }

@@ -51,13 +51,17 @@ async fn sixty_four_tasks_get_exactly_the_limit_through() {
 async fn pacing_is_finer_than_the_timer() {
     let yaml = "flow: [{ resource: /, limit: 5000, queue: 100ms }]";
     let (sentinel, _) = engine(yaml);
-    let delay = |_| match sentinel.enter("/") {
+    let decisions: Vec<_> = (0..1000).map(|_| sentinel.enter("/")).collect();
+    let delay = |decision: &Decision| match decision {
         Decision::Admitted(_) => Some(Duration::ZERO),
         Decision::Wait(ticket) => Some(ticket.delay()),
         Decision::Blocked(_) => None,
     };
     assert!(
-        (0..1000).filter_map(delay).eq((0..=500).map(|turn| Duration::from_micros(200 * turn)))
+        decisions
+            .iter()
+            .filter_map(delay)
+            .eq((0..=500).map(|turn| Duration::from_micros(200 * turn)))
     );
 
     let (service, started) =

@@ -231,13 +231,16 @@ async fn a_client_cannot_choose_its_resource_by_method_or_content_type() {
 }
 
 #[tokio::test]
-async fn the_host_header_outranks_an_absolute_target() {
+async fn an_absolute_target_outranks_the_host_header() {
     let (sentinel, _) = engine(
         "gateway: [{ route: /, limit: 9, key: { from: host }, overrides: { Shop.Test: 0 } }]",
     );
     let service = SentinelLayer::new(&sentinel).layer(Backend::default());
-    assert_eq!(
-        send(&service, request("http://other.test/", &[("host", "shop.test")])).await.status,
-        429
-    );
+    for (target, host, status) in [
+        ("http://shop.test/", "other.test", 429),
+        ("http://other.test/", "shop.test", 200),
+        ("/", "shop.test", 429),
+    ] {
+        assert_eq!(send(&service, request(target, &[("host", host)])).await.status, status);
+    }
 }

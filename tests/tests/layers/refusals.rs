@@ -34,8 +34,8 @@ async fn each_kind_has_its_status_with_each_handler() {
     for (kind, default, problem, grpc, retry) in [
         (RuleKind::Flow, 429, 429, "8", ("2", "1500")),
         (RuleKind::Degrade, 500, 503, "14", ("3", "2500")),
-        (RuleKind::System, 429, 503, "14", ("", "")),
-        (RuleKind::Authority, 429, 403, "7", ("", "")),
+        (RuleKind::System, 429, 503, "14", ("", "-1")),
+        (RuleKind::Authority, 429, 403, "7", ("", "-1")),
     ] {
         let layer = SentinelLayer::new(&refusing(kind));
         let reply = refusal(layer.clone(), &[]).await;
@@ -188,5 +188,34 @@ async fn quota_headers_show_the_tightest_limit_when_asked_for() {
             refusal(SentinelLayer::new(&sentinel), &[]).await.header("x-ratelimit-limit"),
             ""
         );
+    }
+}
+
+#[tokio::test]
+async fn retry_after_is_the_longest_wait_among_the_rules_that_would_refuse() {
+    let (sentinel, clock) = engine(
+        "gateway: [{ route: /, limit: 1, per: 1m }]\nflow: [{ resource: /, limit: 3, per: 1d }]",
+    );
+    let layer = SentinelLayer::new(&sentinel).quota_headers();
+    for _ in 0..3 {
+        clock.advance(sentinel_tests::ms(61_000));
+        assert_eq!(refusal(layer.clone(), &[]).await.status, 200);
+    }
+    let reply = refusal(layer.clone(), &[]).await;
+    let wait: u64 = reply.header("retry-after").parse().unwrap();
+    assert_eq!((reply.status, wait), (429, 86_400 - 183));
+    assert_eq!(reply.header("x-ratelimit-limit"), "3", "on a tie, the later reset is shown");
+    clock.advance(sentinel_tests::ms(wait * 1000));
+    assert_eq!(refusal(layer, &[]).await.status, 200);
+}
+
+#[tokio::test]
+async fn a_call_that_is_too_heavy_is_told_what_is_left() {
+    for yaml in ["flow: [{ resource: /, limit: 100 }]", "gateway: [{ route: /, limit: 100 }]"] {
+        let layer = SentinelLayer::new(&engine(yaml).0).quota_headers();
+        let layer = layer.weight_with(|head| head.headers.len() as u32 * 50 + 30);
+        refusal(layer.clone(), &[]).await;
+        let reply = refusal(layer, &[("heavy", "yes")]).await;
+        assert_eq!((reply.status, reply.header("x-ratelimit-remaining")), (429, "70"));
     }
 }

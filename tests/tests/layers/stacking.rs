@@ -144,32 +144,38 @@ fn seven_layers(sentinel: &Sentinel) -> Stack {
     )
 }
 
+/// What happened, and the seconds of its `Retry-After`.
+type Event = (String, Option<u64>);
+
 /// Each request's end and the statistics, every 10 ms. Requests are polled in a fixed order.
 #[tokio::main(flavor = "current_thread", start_paused = true)]
 async fn history(
     yaml: &str,
     stack: fn(&Sentinel) -> Stack,
     requests: &[(u32, String, u32)],
-) -> Vec<String> {
+) -> Vec<Event> {
     let sentinel = tokio_engine(yaml);
     let (service, mut history) = (stack(&sentinel), Vec::new());
-    let mut running: Vec<(u32, LocalBoxFuture<'_, String>)> = Vec::new();
+    let mut running: Vec<(u32, LocalBoxFuture<'_, Event>)> = Vec::new();
     for tick in 0..300 {
         for (_, target, patience) in requests.iter().filter(|(at, _, _)| *at == tick) {
             let response = service.clone().oneshot(request(target, &[]));
             running.push((
                 tick + patience,
                 Box::pin(async {
-                    let Ok(response) = response.await else { return "error".to_owned() };
+                    let Ok(response) = response.await else { return ("error".to_owned(), None) };
                     let reply = Reply::read(response).await;
-                    format!("{} {} {}", reply.status, reply.body, reply.header("retry-after"))
+                    (
+                        format!("{} {}", reply.status, reply.body),
+                        reply.header("retry-after").parse().ok(),
+                    )
                 }),
             ));
         }
         running.retain_mut(|(deadline, reply)| {
             let reply = tokio::task::unconstrained(reply).now_or_never();
             let goes_on = reply.is_none() && tick < *deadline;
-            history.extend(reply.map(|reply| format!("{tick}: {reply}")));
+            history.extend(reply.map(|(reply, wait)| (format!("{tick}: {reply}"), wait)));
             goes_on
         });
         let snapshot = sentinel.snapshot();
@@ -178,7 +184,7 @@ async fn history(
             callers.filter(|caller| caller.counts() != Default::default()).collect();
         let by_rule: Vec<_> =
             snapshot.rules().iter().map(|rule| (rule.refused(), rule.would_refuse())).collect();
-        history.push(format!("{tick}: {active:?} {by_rule:?}"));
+        history.push((format!("{tick}: {active:?} {by_rule:?}"), None));
         tokio::time::sleep(ms(10)).await;
     }
     history
@@ -201,6 +207,7 @@ proptest! {
         chosen.into_iter().for_each(|(section, rule)| sections.entry(section).or_default().push(rule));
         let yaml: String = sections.iter().map(|(section, rules)| format!("{section}: [{}]\n", rules.join(", "))).collect();
         let (one, seven) = (history(&yaml, one_layer, &requests), history(&yaml, seven_layers, &requests));
-        prop_assert_eq!(one.iter().zip(&seven).find(|(one, seven)| one != seven), None);
+        // A layer tells the longest wait among its own rules, so a single one may tell less.
+        prop_assert_eq!(one.iter().zip(&seven).find(|(one, seven)| one.0 != seven.0 || one.1 < seven.1), None);
     }
 }

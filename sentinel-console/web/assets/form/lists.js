@@ -118,6 +118,12 @@ export function keyParts(_, key = []) {
       label: "If it is missing",
       options: { exempt: "missing: exempt", share: "missing: share", refuse: "missing: refuse" },
     },
+    {
+      name: "repeated",
+      label: "If it is given twice",
+      options: { first: "twice: count the first", refuse: "twice: refuse" },
+      when: isNamed,
+    },
   ];
   const initial = [key].flat().map((part) => {
     const filter = Object.keys(FILTERS).find((name) => name in part) ?? "any";
@@ -128,7 +134,7 @@ export function keyParts(_, key = []) {
   const toPart = (row) => ({
     from: row.from,
     missing: row.missing,
-    ...(isNamed(row) && { name: row.name }),
+    ...(isNamed(row) && { name: row.name, repeated: row.repeated }),
     ...(row.filter !== "any" && { [row.filter]: row.text }),
   });
   return { element, value: () => (read().length ? read().map(toPart) : undefined) };

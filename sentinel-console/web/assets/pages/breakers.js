@@ -19,9 +19,13 @@ export function breakers() {
   const pages = pager(() => all.refresh());
   const all = region(async () => {
     const { total, breakers, transitions } = await get("breakers", pages.place);
-    const states = breakers.map(({ resource, state, mode, description }) => [
+    const states = breakers.map(({ resource, state, open_until, mode, description }) => [
       h("td", { class: "subject" }, resourceLink(resource)),
-      cell(breakerBadge(state), mode === "observe" && badge("observed", "observe")),
+      cell(
+        breakerBadge(state),
+        open_until !== null && h("span", { class: "muted" }, " until ", moment(open_until)),
+        mode === "observe" && badge("observed", "observe"),
+      ),
       h("td", { class: "muted extra" }, description),
     ]);
     const changes = transitions.map(({ at, resource, from, to, description }) => [

@@ -1,12 +1,15 @@
 //! A rule that has been loaded.
 
+use std::fmt;
 use std::sync::Arc;
 
 use super::overrides::Overrides;
 use super::state::RuleState;
+use super::warnings::Warning;
 use crate::api::Group;
 use crate::check::select::Selector;
 use crate::meter::key::Secret;
+use crate::meter::table::Table;
 use crate::rule::gateway_key::KeySource;
 use crate::rule::pattern::{Pattern, Patterns};
 use crate::rule::validate::Invalid;
@@ -44,7 +47,7 @@ impl CompiledRule {
         };
         let mut group = None;
         if let Rule::Api(api) = rule {
-            group = Some(Arc::new(Group::new(&api.0, state.checked.clone(), patterns)?));
+            group = Some(Arc::new(Group::new(&api.0, patterns)?));
         }
         let is_host = matches!(rule, Rule::Gateway(rule)
             if rule.0.key.iter().all(|part| part.from == KeySource::Host));
@@ -53,6 +56,36 @@ impl CompiledRule {
         let selector = Selector::new(rule, secret, patterns)?;
         let rule = Arc::new(rule.clone());
         Ok(Self { rule, source, index, state, pattern, group, selector, overrides })
+    }
+
+    /// Logs a warning and marks the rule with it, unless that has been done. It may run the user's
+    /// log subscriber, so no lock may be held.
+    #[cold]
+    pub(crate) fn warn(&self, warning: Warning, text: impl fmt::Display) {
+        if let Some(text) = self.state.warnings.give(warning, text) {
+            let (source, section, rule) = (&*self.source, self.rule.section(), self.index + 1);
+            let (id, resource) = (self.rule.id(), self.rule.resource());
+            tracing::warn!(source, section, rule, id, resource, "{text}");
+        }
+    }
+
+    /// Marks the rule with a warning that is logged once for the whole engine.
+    pub(crate) fn mark(&self, warning: Warning, text: &str) {
+        self.state.warnings.give(warning, text);
+    }
+
+    /// Warns if `table`, which holds the rule's keys, has had to forget one that mattered.
+    #[inline]
+    pub(crate) fn warn_if_too_small<V>(&self, table: &Table<V>) {
+        if table.is_too_small() && !self.state.warnings.has_given(Warning::TooFewKeys) {
+            let remedy = match self.rule.keyed() {
+                Some(_) => "raise `max_keys`",
+                None => "use a hotspot rule on the origin, whose `max_keys` can be raised",
+            };
+            let text = "this rule has met more values than it can remember, so some of them are \
+                        not limited as it says";
+            self.warn(Warning::TooFewKeys, format_args!("{text}: {remedy}"));
+        }
     }
 
     /// Whether it may tell calls apart by a value, rather than count them all as one.

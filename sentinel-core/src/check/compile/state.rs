@@ -1,9 +1,9 @@
 //! What a rule keeps across reloads.
 
 use std::any::Any;
-use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
+use super::warnings::Warnings;
 use crate::meter::table::{Table, TableStats};
 use crate::meter::word::Words;
 use crate::stats::Striped;
@@ -15,8 +15,7 @@ pub(crate) type AnyState = Arc<dyn Any + Send + Sync>;
 pub(crate) struct RuleState {
     pub(crate) refused: Striped,
     pub(crate) would_refuse: Striped,
-    /// Whether the rule has ever applied to a call.
-    pub(crate) checked: Arc<AtomicBool>,
+    pub(crate) warnings: Warnings,
     /// The meter that all of the rule's resources share.
     meter: OnceLock<AnyState>,
     /// The same meter, where it is a table of keys.

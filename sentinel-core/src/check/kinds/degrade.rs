@@ -1,22 +1,28 @@
 //! Degrade rules: which calls a breaker counts as bad.
 
+use std::cell::Cell;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::site::Site;
-use crate::check::compile::{CompiledRule, States};
+use crate::BreakerState;
+use crate::check::compile::{CompiledRule, States, Warning};
 use crate::check::limiter::{Acquired, Demand, Ending, Limiter, Outcome, Permit, Refused};
 use crate::clock::{Nanos, nanos};
-use crate::meter::breaker::{Breaker, Policy, Transition};
+use crate::event::OwnedEvent;
+use crate::meter::breaker::{Breaker, Listener, Policy, Transition};
 use crate::meter::grid::Grid;
 use crate::meter::key::Key;
 use crate::rule::defaults;
 use crate::rule::degrade::{DegradeFields, When};
 use crate::services::Services;
-use crate::{BreakerState, Event, Rule};
+
+/// So many calls in a row that a breaker can do nothing with are taken for a mistake.
+const LONG_RUN: u32 = 20;
 
 pub(super) fn limiter(
     fields: &DegradeFields,
-    compiled: &CompiledRule,
+    compiled: &Arc<CompiledRule>,
     site: &Site<'_>,
     states: &mut States<'_>,
 ) -> Box<dyn Limiter> {
@@ -45,7 +51,9 @@ pub(super) fn limiter(
         breaker,
         slow: slow.map(nanos),
         resource: site.name.clone(),
-        rule: compiled.rule.clone(),
+        counts_failures: when != When::SlowRatio,
+        cancellations: AtomicU32::new(0),
+        compiled: compiled.clone(),
         services: site.services.clone(),
     })
 }
@@ -53,48 +61,91 @@ pub(super) fn limiter(
 #[derive(Debug)]
 struct Degrade {
     breaker: Arc<Breaker>,
-    /// Set if slow calls are the bad ones, rather than failed calls.
+    /// A call that takes longer than this to respond is bad.
     slow: Option<Nanos>,
+    counts_failures: bool,
+    /// The calls in a row that were cancelled, and so not counted.
+    cancellations: AtomicU32,
     resource: Arc<str>,
-    rule: Arc<Rule>,
+    compiled: Arc<CompiledRule>,
     services: Arc<Services>,
 }
 
 impl Degrade {
     fn is_bad(&self, ending: &Ending) -> bool {
-        self.slow.map_or(ending.outcome == Outcome::Failed, |slow| ending.response_time > slow)
+        self.counts_failures && ending.outcome == Outcome::Failed
+            || self.slow.is_some_and(|slow| ending.response_time > slow)
     }
 
+    #[inline]
     fn record(&self, permit: &Permit, ending: &Ending) {
-        self.breaker.record(ending.now, self.is_bad(ending), permit.probe, &self.announcer());
+        let is_bad = self.is_bad(ending);
+        self.announcing(|listener| self.breaker.record(ending.now, is_bad, permit.probe, listener));
+        if self.cancellations.load(Relaxed) > 0 {
+            self.cancellations.store(0, Relaxed);
+        }
+        if is_bad && self.breaker.is_starved_for(LONG_RUN.into()) {
+            let text = format_args!(
+                "the breaker of {:?} has stayed closed through a long run of bad calls, because \
+                 fewer than `min_calls` end within `per`: make `per` longer or `min_calls` lower",
+                self.resource
+            );
+            self.compiled.warn(Warning::TooFewCalls, text);
+        }
     }
 
-    fn announcer(&self) -> impl Fn(Transition) {
-        |Transition { from, to, at }| {
-            let (resource, rule) = (&*self.resource, &*self.rule);
-            let at = self.services.clock.wall_time(at);
-            self.services.subscribers.announce(&Event::Breaker { resource, rule, from, to, at });
+    fn note_cancellation(&self) {
+        if self.cancellations.fetch_add(1, Relaxed) == LONG_RUN - 1 {
+            let text = format_args!(
+                "the last {LONG_RUN} calls of {:?} were all cancelled, which a breaker does not \
+                 count: if a timeout drops them, give the rule a `slow` that is below that timeout",
+                self.resource
+            );
+            self.compiled.warn(Warning::OnlyCancellations, text);
         }
+    }
+
+    /// Does `work` on the breaker, and then tells subscribers of any transitions.
+    #[inline]
+    fn announcing<T>(&self, work: impl FnOnce(Listener<'_>) -> T) -> T {
+        let has_changed = Cell::new(false);
+        let result = work(&|transition| {
+            self.enqueue(transition);
+            has_changed.set(true);
+        });
+        if has_changed.get() {
+            self.services.subscribers.deliver();
+        }
+        result
+    }
+
+    fn enqueue(&self, Transition { from, to, at }: Transition) {
+        let (resource, rule) = (self.resource.clone(), self.compiled.rule.clone());
+        let at = self.services.clock.wall_time(at);
+        self.services.subscribers.enqueue(OwnedEvent::Breaker { resource, rule, from, to, at });
     }
 }
 
 impl Limiter for Degrade {
     fn acquire(&self, _: Option<&Key>, demand: &Demand, permit: &mut Permit) -> Acquired {
-        permit.probe = self.breaker.admit(demand.now, &self.announcer()).map_err(Refused::until)?;
+        let admitted = self.announcing(|listener| self.breaker.admit(demand.now, listener));
+        permit.probe = admitted.map_err(Refused::until)?;
         permit.follows_start = permit.probe.is_some();
         Ok(())
     }
 
     fn start(&self, permit: &mut Permit, now: Nanos) {
-        if let Some(probe) = permit.probe {
-            self.breaker.probe_started(probe, now);
-        }
+        permit.probe.inspect(|probe| self.breaker.set_probe_admitted(*probe, Some(now)));
     }
 
-    /// A stream must not hold up the verdict. A failed head counts at once, and so does the slow
-    /// head of a probe. A probe with a good head counts as good soon.
+    fn pause(&self, permit: &mut Permit) {
+        permit.probe.inspect(|probe| self.breaker.set_probe_admitted(*probe, None));
+    }
+
+    /// A stream must not hold up the verdict. A bad head counts at once, and a probe with a good
+    /// head counts as good soon.
     fn respond(&self, permit: &mut Permit, head: &Ending) {
-        if head.outcome == Outcome::Failed || permit.probe.is_some() && self.is_bad(head) {
+        if head.outcome == Outcome::Failed || self.is_bad(head) {
             self.record(permit, head);
             permit.is_recorded = true;
         } else if let Some(probe) = permit.probe {
@@ -110,17 +161,22 @@ impl Limiter for Degrade {
             self.record(permit, ending);
         } else {
             self.release(permit, ending.now);
+            self.note_cancellation();
         }
     }
 
     fn release(&self, permit: &Permit, now: Nanos) {
         if let Some(probe) = permit.probe {
-            self.breaker.withdraw(probe, now, &self.announcer());
+            self.announcing(|listener| self.breaker.withdraw(probe, now, listener));
         }
     }
 
-    fn breaker_state(&self, now: Nanos) -> Option<BreakerState> {
-        Some(self.breaker.state(now, &self.announcer()))
+    fn breaker_state(&self, now: Nanos) -> Option<(BreakerState, Option<Nanos>)> {
+        Some(self.announcing(|listener| self.breaker.state(now, listener)))
+    }
+
+    fn retire(&self) {
+        self.breaker.retire(|| self.services.clock.now(), &|transition| self.enqueue(transition));
     }
 
     fn is_at_rest(&self, now: Nanos) -> bool {

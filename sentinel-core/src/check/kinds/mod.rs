@@ -9,6 +9,8 @@ mod keyed;
 mod site;
 mod system;
 
+use std::sync::Arc;
+
 pub(crate) use flow::{Feed, feed};
 pub(crate) use site::Site;
 
@@ -18,12 +20,12 @@ use crate::Rule;
 use crate::meter::key::Key;
 
 pub(super) fn limiter(
-    compiled: &CompiledRule,
+    compiled: &Arc<CompiledRule>,
     site: &Site<'_>,
     states: &mut States<'_>,
 ) -> Box<dyn Limiter> {
     match &*compiled.rule {
-        Rule::Flow(rule) => flow::limiter(&rule.0, site, states),
+        Rule::Flow(rule) => flow::limiter(&rule.0, compiled, site, states),
         Rule::Isolation(rule) => flow::isolation(&rule.0, states),
         Rule::Degrade(rule) => degrade::limiter(&rule.0, compiled, site, states),
         Rule::Hotspot(rule) => keyed::limiter(rule.0.keyed(), compiled, site, states),

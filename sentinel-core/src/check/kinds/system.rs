@@ -67,7 +67,7 @@ impl Shedder {
 
     fn record(&self, ending: &Ending) {
         if self.reads_traffic() {
-            self.traffic.latency.record(ending.now, ending.response_time, ending.weight.into());
+            self.traffic.latency.record(ending.now, ending.response_time);
         }
     }
 }
@@ -95,7 +95,11 @@ impl Limiter for Shedder {
         self.traffic.running.release();
     }
 
+    /// An open stream is no load, so the call stops counting as one that is running.
     fn respond(&self, permit: &mut Permit, head: &Ending) {
+        if std::mem::take(&mut permit.follows_start) {
+            self.traffic.running.release();
+        }
         if head.outcome == Outcome::Failed {
             self.record(head);
             permit.is_recorded = true;

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::subject::{Selection, Subject};
-use crate::Missing;
 use crate::meter::key::{Key, Secret};
 use crate::request::{Attribute, Request, Value};
 use crate::rule::gateway_key::{KeyFields, KeySource};
 use crate::rule::pattern::{Pattern, Patterns};
 use crate::rule::validate::Invalid;
+use crate::{Missing, Repeated};
 
 #[derive(Debug)]
 pub(crate) struct GatewayKey {
@@ -24,6 +24,7 @@ struct Part {
     name: String,
     filter: Option<Filter>,
     missing: Missing,
+    repeated: Repeated,
 }
 
 #[derive(Debug)]
@@ -46,8 +47,11 @@ impl GatewayKey {
 
     pub(super) fn select(&self, request: Option<&dyn Request>) -> Selection {
         let [part] = &*self.parts else { return self.select_combination(request) };
-        match (part.read(request), part.missing) {
-            (Some(value), _) if part.accepts(&value) => Subject::of(&value, self.secret).into(),
+        if part.is_ambiguous(request) {
+            return Subject::Denied.into();
+        }
+        match (&part.read(request), part.missing) {
+            (Some(value), _) if part.accepts(value) => Subject::of(value, self.secret).into(),
             (Some(_), _) => Subject::Exempt.into(),
             (None, Missing::Exempt) => Subject::Exempt.for_lack_of_input(),
             (None, Missing::Share) => Subject::Value(Key::missing()).for_lack_of_input(),
@@ -58,19 +62,21 @@ impl GatewayKey {
     /// Joins the parts with commas, escaped so that no two combinations read alike.
     fn select_combination(&self, request: Option<&dyn Request>) -> Selection {
         let mut joined = SmallVec::<[u8; 256]>::new();
-        let (mut lacks_input, mut is_denied) = (false, false);
+        let (mut lacks_input, mut is_exempt, mut is_denied) = (false, false, false);
         for part in &self.parts {
-            match (part.read(request), part.missing) {
-                (Some(value), _) if part.accepts(&value) => value.counted().with_bytes(|bytes| {
+            match part.read(request) {
+                // Its first value must not exempt the request either.
+                Some(_) if part.is_ambiguous(request) => is_denied = true,
+                Some(value) if part.accepts(&value) => value.counted().with_bytes(|bytes| {
                     for &byte in bytes {
                         joined.extend(matches!(byte, b',' | b'\\').then_some(b'\\'));
                         joined.push(byte);
                     }
                 }),
-                (Some(_), _) => return Subject::Exempt.into(),
-                (None, Missing::Exempt) => return Subject::Exempt.for_lack_of_input(),
-                (None, Missing::Share | Missing::Refuse) => {
+                Some(_) => is_exempt = true,
+                None => {
                     lacks_input = true;
+                    is_exempt |= part.missing == Missing::Exempt;
                     is_denied |= part.missing == Missing::Refuse;
                     joined.extend_from_slice(b"\\-");
                 }
@@ -78,14 +84,18 @@ impl GatewayKey {
             joined.push(b',');
         }
         joined.pop();
-        let value = Subject::Value(Key::of(&joined, self.secret));
-        Selection { subject: if is_denied { Subject::Denied } else { value }, lacks_input }
+        let subject = match (is_exempt, is_denied) {
+            (true, _) => Subject::Exempt,
+            (false, true) => Subject::Denied,
+            (false, false) => Subject::Value(Key::of(&joined, self.secret)),
+        };
+        Selection { subject, lacks_input }
     }
 }
 
 impl Part {
     fn new(fields: &KeyFields, patterns: &mut Patterns) -> Result<Self, Invalid> {
-        let KeyFields { from, name, exact, prefix, contains, regex, missing } = fields;
+        let KeyFields { from, name, exact, prefix, contains, regex, missing, repeated } = fields;
         let mut name = name.clone().unwrap_or_default();
         if *from == KeySource::Header {
             name.make_ascii_lowercase();
@@ -100,17 +110,26 @@ impl Part {
             .or(text(prefix).map(Filter::Prefix))
             .or(text(contains).map(Filter::Contains))
             .or(regex.map(Filter::Regex));
-        Ok(Self { from: *from, name, filter, missing: *missing })
+        Ok(Self { from: *from, name, filter, missing: *missing, repeated: *repeated })
     }
 
     fn read<'r>(&self, request: Option<&'r dyn Request>) -> Option<Value<'r>> {
-        request?.attribute(match self.from {
+        request?.attribute(self.attribute())
+    }
+
+    fn is_ambiguous(&self, request: Option<&dyn Request>) -> bool {
+        self.repeated == Repeated::Refuse
+            && request.is_some_and(|request| request.is_ambiguous(self.attribute()))
+    }
+
+    fn attribute(&self) -> Attribute<'_> {
+        match self.from {
             KeySource::Ip => Attribute::Ip,
             KeySource::Host => Attribute::Host,
             KeySource::Header => Attribute::Header(&self.name),
             KeySource::Query => Attribute::Query(&self.name),
             KeySource::Cookie => Attribute::Cookie(&self.name),
-        })
+        }
     }
 
     fn accepts(&self, value: &Value<'_>) -> bool {

@@ -8,7 +8,7 @@ use super::pending::{PendingCheck, Reason, Wait};
 use super::permits::{Judged, Permits};
 use super::stage::{CheckId, Stage};
 use crate::check::{Check, Demand, Input, Refused, Selection, Subject};
-use crate::clock::Nanos;
+use crate::clock::{Nanos, nanos};
 use crate::fleet::Answer;
 use crate::meter::key::Key;
 use crate::stats::Counter;
@@ -33,16 +33,29 @@ impl Admission<'_> {
     #[inline]
     pub(super) fn check_all(&mut self, input: &Input<'_>) -> Checked {
         for (number, stage) in (0..).zip(self.stages) {
+            if (stage.local.plan.has_queue || self.demand.prioritized)
+                && self.demand.deadline.is_none()
+            {
+                let timeout = input.request.and_then(|request| request.timeout());
+                self.demand.deadline =
+                    timeout.map(|left| self.demand.now.saturating_add(nanos(left)));
+            }
             for (position, check) in (0..).zip(&*stage.local.plan.checks) {
                 let id = CheckId { stage: number, position };
-                if !stage.kinds.has(check.kind) {
-                    continue;
-                }
-                if check.is_unconditional && self.wait.is_none() && self.judged_outside.is_empty() {
-                    check.mark_checked();
-                    self.acquire((id, check), true, None)?;
+                let checked = if !stage.kinds.has(check.kind) {
+                    stage.note_unchecked(check, input.call.inbound);
+                    Ok(())
+                } else if check.is_unconditional
+                    && self.wait.is_none()
+                    && self.judged_outside.is_empty()
+                {
+                    check.note_checked();
+                    self.acquire((id, check), true, None)
                 } else {
-                    self.select_and_check(id, input)?;
+                    self.select_and_check(id, input)
+                };
+                if let Err(blocked) = checked {
+                    return Err(self.with_later_waits(blocked, id, input));
                 }
             }
         }
@@ -62,33 +75,40 @@ impl Admission<'_> {
                 match awaited.take().or(is_over.then_some(Answer::Unavailable)) {
                     Some(answer) => {
                         let (stage, check) = pending.id.find(self.stages);
-                        self.obey(cluster::follow(stage, check, answer, self.demand.now), pending)?;
+                        self.obey(cluster::follow(stage, check, answer, &self.demand), pending)?;
                     }
                     None => self.wait = Some(wait),
                 }
             }
-            Reason::Turn | Reason::SharedTurn if !is_over => self.wait = Some(wait),
-            Reason::Turn => self.permits.wake_newest(self.stages, &self.demand),
-            Reason::SharedTurn => {}
+            Reason::Turn(_) if !is_over => self.wait = Some(wait),
+            Reason::Turn(id) => {
+                id.find(self.stages).0.add(Counter::Dequeued, 1);
+                self.permits.wake_newest(self.stages, &self.demand);
+            }
         }
         self.run_pending()
     }
 
-    fn select_and_check(&mut self, id: CheckId, input: &Input<'_>) -> Checked {
+    /// What a rule makes of the call, unless an outer layer has settled that.
+    #[inline]
+    fn select(&self, id: CheckId, input: &Input<'_>) -> Option<Selection> {
         let outside = || self.judged_outside.iter().filter(|judged| judged.id == id);
         if outside().any(|judged| judged.is_final) {
-            return Ok(());
+            return None;
         }
-        let (stage, check) = id.find(self.stages);
-        let Selection { subject, lacks_input } = &check.select(input);
-        if *lacks_input && outside().next().is_some() {
-            return Ok(());
-        }
+        let selection = id.find(self.stages).1.select(input);
+        (!selection.lacks_input || outside().next().is_none()).then_some(selection)
+    }
+
+    fn select_and_check(&mut self, id: CheckId, input: &Input<'_>) -> Checked {
+        let Some(selection) = &self.select(id, input) else { return Ok(()) };
+        let (Selection { subject, lacks_input }, (stage, check)) =
+            (selection, id.find(self.stages));
+        check.note_selection(selection);
         if matches!(subject, Subject::Exempt) {
             self.permits.note(Judged::new(id, false));
             return Ok(());
         }
-        check.mark_checked();
         let is_shared = cluster::decides(stage, check, subject, self.demand.weight);
         if is_shared || self.wait.is_some() {
             let (subject, is_final) = (*subject, !lacks_input);
@@ -107,7 +127,12 @@ impl Admission<'_> {
                 true => cluster::ask(stage, check, &pending.subject, &self.demand),
                 false => Verdict::CheckLocally { instances: 1 },
             };
-            self.obey(verdict, &pending)?;
+            if let Err(mut blocked) = self.obey(verdict, &pending) {
+                for later in self.pending.iter().filter(|later| !later.is_shared) {
+                    self.add_wait(&mut blocked, later.id, &later.subject);
+                }
+                return Err(blocked);
+            }
         }
         Ok(())
     }
@@ -125,7 +150,7 @@ impl Admission<'_> {
             Verdict::Pass { due, grant } => {
                 self.permits.note(judged);
                 self.permits.grants.extend(grant);
-                self.queue(judged.id, due, Reason::SharedTurn);
+                self.queue(judged.id, due);
             }
         }
         Ok(())
@@ -134,7 +159,7 @@ impl Admission<'_> {
     #[inline]
     fn check_locally(&mut self, judged: Judged, subject: &Subject, instances: u32) -> Checked {
         match subject {
-            Subject::Denied => self.refuse(judged, &Refused::default()),
+            Subject::Denied => self.refuse(judged, &Refused::FOR_EVER),
             Subject::Exempt | Subject::Whole | Subject::Value(_) => {
                 self.demand.instances = instances;
                 let check = (judged.id, judged.id.find(self.stages).1);
@@ -151,7 +176,7 @@ impl Admission<'_> {
         key: Option<&Key>,
     ) -> Checked {
         match self.permits.acquire((id, check), is_final, key, &self.demand) {
-            Ok(due) if due > self.demand.now => self.queue(id, due, Reason::Turn),
+            Ok(due) if due > self.demand.now => self.queue(id, due),
             Ok(_) => {}
             Err(refused) => return self.refuse(Judged::new(id, is_final), &refused),
         }
@@ -160,12 +185,50 @@ impl Admission<'_> {
 
     /// Makes the call wait until it is `due`, unless the rule only observes.
     #[cold]
-    fn queue(&mut self, id: CheckId, due: Nanos, reason: Reason) {
+    fn queue(&mut self, id: CheckId, due: Nanos) {
         let (stage, check) = id.find(self.stages);
         if due > self.demand.now && !stage.only_observes(check) {
-            self.wait = Some(Wait { until: due, reason });
-        } else if matches!(reason, Reason::Turn) {
+            stage.add(Counter::Queued, 1);
+            self.wait = Some(Wait { until: due, reason: Reason::Turn(id) });
+        } else {
             self.permits.wake_newest(self.stages, &self.demand);
+        }
+    }
+
+    /// A client that came back when the first refusal says could be refused by a later rate.
+    /// So the rates after the check `refuser` are asked too, and the longest wait is told.
+    #[cold]
+    fn with_later_waits(
+        &self,
+        mut blocked: Blocked,
+        refuser: CheckId,
+        input: &Input<'_>,
+    ) -> Blocked {
+        for (number, stage) in (0..).zip(self.stages) {
+            for (position, check) in (0..).zip(&*stage.local.plan.checks) {
+                let id = CheckId { stage: number, position };
+                if id > refuser
+                    && stage.kinds.has(check.kind)
+                    && !blocked.is_for_ever()
+                    && let Some(Selection { subject, .. }) = self.select(id, input)
+                    && !cluster::decides(stage, check, &subject, self.demand.weight)
+                {
+                    self.add_wait(&mut blocked, id, &subject);
+                }
+            }
+        }
+        blocked
+    }
+
+    fn add_wait(&self, blocked: &mut Blocked, id: CheckId, subject: &Subject) {
+        let (stage, check) = id.find(self.stages);
+        let is_counted = matches!(subject, Subject::Whole | Subject::Value(_));
+        if is_counted
+            && !stage.only_observes(check)
+            && let Err(refused) =
+                check.limiter.peek(subject.key(), &Demand { instances: 1, ..self.demand })
+        {
+            blocked.add(&refused, &self.demand);
         }
     }
 
@@ -178,7 +241,7 @@ impl Admission<'_> {
             state.refused.add_one(thread_slot);
             stage.add(Counter::Blocked(check.kind), 1);
             tracing::debug!(resource = stage.name(), kind = check.kind.as_str(), "call refused");
-            return Err(Blocked::new(self.stages, judged.id, refused, self.demand.now));
+            return Err(Blocked::new(self.stages, judged.id, refused, &self.demand));
         }
         state.would_refuse.add_one(thread_slot);
         // A resource counts a call once, however many of its rules would refuse it.

@@ -6,8 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::stage::{CheckId, Stage};
-use crate::check::{Check, Refused};
-use crate::clock::Nanos;
+use crate::check::{Check, Demand, Refused};
 use crate::engine::resources::LocalResource;
 use crate::{Rule, RuleKind};
 
@@ -21,19 +20,48 @@ pub struct Blocked {
     position: usize,
     /// In nanoseconds.
     retry_after: Option<NonZeroU64>,
-    limit: Option<NonZeroU64>,
+    /// Whether the call can never pass, or not before its deadline.
+    is_hopeless: bool,
+    /// Its limit, what is left, and the nanoseconds until there is room.
+    quota: Option<(NonZeroU64, u64, u64)>,
+}
+
+/// Whether a retry of the refused call is pointless: it can never pass, or not before its deadline.
+pub fn is_hopeless(blocked: &Blocked) -> bool {
+    blocked.is_hopeless
 }
 
 impl Blocked {
-    pub(super) fn new(stages: &[Stage], id: CheckId, refused: &Refused, now: Nanos) -> Self {
-        let wait = refused.retry_at.map(|at| at.saturating_sub(now).max(1));
-        Self {
+    pub(super) fn new(stages: &[Stage], id: CheckId, refused: &Refused, demand: &Demand) -> Self {
+        let mut blocked = Self {
             local: stages[id.stage as usize].local.clone(),
             route: stages[id.stage as usize + 1..].last().map(|own| own.local.clone()),
             position: id.position as usize,
-            retry_after: wait.and_then(NonZeroU64::new),
-            limit: refused.limit.and_then(NonZeroU64::new),
+            retry_after: None,
+            is_hopeless: false,
+            quota: None,
+        };
+        blocked.add(refused, demand);
+        blocked
+    }
+
+    /// Takes in that a rule refuses the call. The longest wait stands, and the quota that has it.
+    pub(super) fn add(&mut self, refused: &Refused, demand: &Demand) {
+        let wait = refused.retry_at.map(|at| at.saturating_sub(demand.now).max(1));
+        let is_for_ever = self.is_for_ever() || refused.is_hopeless && wait.is_none();
+        self.retry_after =
+            self.retry_after.max(wait.and_then(NonZeroU64::new)).filter(|_| !is_for_ever);
+        let is_too_late = refused.retry_at.zip(demand.deadline).is_some_and(|(at, end)| at > end);
+        self.is_hopeless |= refused.is_hopeless || is_too_late;
+        if let (Some((limit, remaining)), Some(wait)) = (refused.quota, wait)
+            && self.quota.is_none_or(|(_, _, longest)| wait > longest)
+        {
+            self.quota = NonZeroU64::new(limit).map(|limit| (limit, remaining, wait));
         }
+    }
+
+    pub(super) fn is_for_ever(&self) -> bool {
+        self.is_hopeless && self.retry_after.is_none()
     }
 
     pub(crate) fn check(&self) -> &Check {
@@ -62,16 +90,19 @@ impl Blocked {
         &self.check().compiled.rule
     }
 
-    /// How long after the refusal this rule would pass the same call, given no other traffic.
+    /// How long after the refusal the same call would pass, given no other traffic. That is the
+    /// longest wait of this rule and of the local rate rules that were yet to be checked.
     ///
     /// `None` when nobody can know, as for a limit on concurrency, or when it never would.
     pub fn retry_after(&self) -> Option<Duration> {
         self.retry_after.map(|nanos| Duration::from_nanos(nanos.get()))
     }
 
-    /// The quota that was used up, if a local window or token bucket refused the call.
+    /// The quota that was used up, if a local window or token bucket refuses the call. Of several,
+    /// it is the one with the longest wait.
     pub fn quota(&self) -> Option<Quota> {
-        Some(Quota { limit: self.limit?.get(), remaining: 0, reset: self.retry_after()? })
+        let (limit, remaining, wait) = self.quota?;
+        Some(Quota { limit: limit.get(), remaining, reset: Duration::from_nanos(wait) })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::stage::Stage;
-use crate::check::{Check, Demand, Refused, Subject};
+use crate::check::{Check, Demand, Refused, Subject, Warning};
 use crate::clock::{Nanos, nanos};
 use crate::fleet::{Answer, Awaited, Grant, Question, Reply};
 use crate::stats::Counter;
@@ -34,13 +34,15 @@ pub(super) fn decides(stage: &Stage, check: &Check, subject: &Subject, weight: u
         return false;
     }
     let services = &stage.local.services;
-    if services.fleet.get().is_none() && services.warned.of_no_fleet.is_first() {
-        tracing::warn!(
-            resource = stage.name(),
-            "no Redis is attached, so this instance enforces rules with `cluster` alone"
-        );
+    if services.fleet.get().is_none() {
+        let text = "no Redis is attached, so this instance enforces rules with `cluster` alone";
+        check.compiled.mark(Warning::NoFleet, text);
+        if services.warned.of_no_fleet.is_first() {
+            tracing::warn!(resource = stage.name(), "{text}");
+        }
+        return false;
     }
-    services.fleet.get().is_some() && check.limiter.cluster_method(subject.key(), weight).is_some()
+    check.limiter.cluster_method(subject.key(), weight).is_some()
 }
 
 pub(super) fn ask(stage: &Stage, check: &Check, subject: &Subject, demand: &Demand) -> Verdict {
@@ -53,7 +55,7 @@ pub(super) fn ask(stage: &Stage, check: &Check, subject: &Subject, demand: &Dema
     };
     let key = key.map(|key| key.to_bytes());
     match fleet.ask(&Question { rule, resource: stage.name(), key: key.as_ref(), weight, method }) {
-        Reply::Now(answer) => follow(stage, check, answer, now),
+        Reply::Now(answer) => follow(stage, check, answer, demand),
         Reply::Later(awaited) if stage.only_observes(check) => {
             let (state, caller) = (check.compiled.state.clone(), stage.local.caller.clone());
             let thread_slot = stage.local.thread_slot;
@@ -69,9 +71,16 @@ pub(super) fn ask(stage: &Stage, check: &Check, subject: &Subject, demand: &Dema
     }
 }
 
-pub(super) fn follow(stage: &Stage, check: &Check, answer: Answer, now: Nanos) -> Verdict {
+pub(super) fn follow(stage: &Stage, check: &Check, answer: Answer, demand: &Demand) -> Verdict {
+    let (now, deadline) = (demand.now, demand.deadline.unwrap_or(Nanos::MAX));
     let after = |span: Duration| now.saturating_add(nanos(span));
     match answer {
+        // Dropping the grant gives the turn to another call.
+        Answer::Granted { wait, .. } if !wait.is_zero() && after(wait) > deadline => {
+            let retry_at = Some(now + (after(wait) - deadline));
+            Verdict::Refuse(Refused { is_hopeless: true, ..Refused::until(retry_at) })
+        }
+        Answer::TooHeavy => Verdict::Refuse(Refused::FOR_EVER),
         Answer::Granted { wait, grant } => Verdict::Pass { due: after(wait), grant },
         Answer::Refused { retry_after } => Verdict::Refuse(Refused::until(retry_after.map(after))),
         Answer::Unavailable => fall_back(stage, check),

@@ -14,7 +14,7 @@ mod request;
 mod stage;
 mod state;
 
-pub use blocked::{Blocked, Quota};
+pub use blocked::{Blocked, Quota, is_hopeless};
 pub(super) use guard::CallGuard;
 pub(super) use permits::Judged;
 pub(super) use request::Position;

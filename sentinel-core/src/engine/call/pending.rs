@@ -27,10 +27,8 @@ pub(super) struct Wait {
 
 #[derive(Debug)]
 pub(super) enum Reason {
-    /// The turn that the call's newest permit gives it.
-    Turn,
-    /// A turn that the fleet gave.
-    SharedTurn,
+    /// The turn that this check, the newest that the call has passed, gave it.
+    Turn(CheckId),
     /// The fleet's answer about a check.
     Answer(Awaited, PendingCheck),
 }
@@ -40,7 +38,7 @@ impl Wait {
     pub(super) fn poll_ended_early(&self, cx: &mut Context<'_>) -> Poll<()> {
         match &self.reason {
             Reason::Answer(awaited, _) => awaited.poll_arrived(cx),
-            Reason::Turn | Reason::SharedTurn => Poll::Pending,
+            Reason::Turn(_) => Poll::Pending,
         }
     }
 }

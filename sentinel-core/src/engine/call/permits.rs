@@ -70,10 +70,11 @@ impl Permits {
         Ok(permit.due)
     }
 
-    /// Tells the limiter of the newest permit that the call has waited for its turn.
+    /// Notes that the call has had the turn that its newest check gave it.
     pub(super) fn wake_newest(&mut self, stages: &[Stage], demand: &Demand) {
-        if let Some((limiter, permit)) = self.with_limiters(stages).next_back() {
-            limiter.wake(permit, demand);
+        if let Some((judged, Some(permit))) = self.passed.last_mut() {
+            permit.due = 0;
+            judged.id.find(stages).1.limiter.wake(permit, demand);
         }
     }
 

@@ -38,6 +38,14 @@ impl Stage {
         Arc::ptr_eq(&self.local.resource, &other.resource)
     }
 
+    /// Notes a check that the call's layer leaves out. System rules are not for outbound calls.
+    #[inline]
+    pub(super) fn note_unchecked(&self, check: &Check, inbound: bool) {
+        if self.counts && (inbound || check.kind != RuleKind::System) {
+            check.note_unchecked();
+        }
+    }
+
     /// System rules run at the first stage, but are not an observed group's own.
     pub(super) fn only_observes(&self, check: &Check) -> bool {
         check.observes || self.observes && check.kind != RuleKind::System
@@ -54,7 +62,7 @@ impl Stage {
 }
 
 /// A check, by its stage and its position in that stage's plan.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct CheckId {
     pub(crate) stage: u32,
     pub(crate) position: u32,

@@ -21,13 +21,14 @@
 //! 4. A permit is in `permits` from the moment that it is taken. `CallGuard` ends the call on a
 //!    drop or a panic too, so none is lost.
 
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use super::admit::{Admission, Checked};
 use super::blocked::{Blocked, Quota};
-use super::pending::{PendingCheck, Wait};
+use super::pending::{PendingCheck, Reason, Wait};
 use super::permits::{Judged, Permits};
 use super::request::{Position, RequestId};
 use super::stage::Stage;
@@ -35,6 +36,7 @@ use crate::Call;
 use crate::check::{Demand, Ending, Input, Outcome};
 use crate::clock::Nanos;
 use crate::engine::resources::CallRole;
+use crate::engine::rules::Misnamed;
 use crate::request::Request;
 use crate::services::Services;
 use crate::stats::Counter;
@@ -48,6 +50,8 @@ pub(crate) struct CallState {
     pub(crate) entrance: String,
     /// The checks of its stages that an outer layer has judged the same request by.
     pub(crate) judged_outside: Vec<Judged>,
+    /// Warned of only when the call has run, as a layer further in may yet name it rightly.
+    pub(crate) misnamed: Option<Box<Misnamed>>,
     permits: Permits,
     /// The checks that come after the wait, and then those that the fleet decides.
     pending: VecDeque<PendingCheck>,
@@ -78,6 +82,8 @@ pub(crate) struct CallFlags {
     pub(crate) weight: u32,
     pub(crate) prioritized: bool,
     pub(crate) inbound: bool,
+    /// When its client gives up, if that is known and a rule may make it wait.
+    pub(crate) deadline: Option<Nanos>,
     /// Whether its rates stay spent if it is withdrawn after it was admitted.
     pub(crate) keeps_charge: bool,
     /// Set if a layer made the call. This and the next two belong to `nesting`.
@@ -123,6 +129,7 @@ impl CallState {
             wait: None,
         };
         check(&mut admission, Some(&*self.entrance).filter(|name| !name.is_empty()))?;
+        self.flags.deadline = admission.demand.deadline;
         match admission.wait {
             Some(wait) => self.phase = Phase::Waiting(wait),
             None => self.start(now, 0),
@@ -185,14 +192,21 @@ impl CallState {
             stage.add(Counter::ResponseTime, ending.response_time / 1000);
             stage.add(counter, 1);
         }
+        if let Some(misnamed) = self.misnamed.take() {
+            misnamed.warn();
+        }
     }
 
     /// Ends a call that did not run.
     pub(super) fn withdraw(&mut self, now: Nanos) {
+        if let Phase::Waiting(Wait { reason: Reason::Turn(id), .. }) = self.phase {
+            id.find(&self.stages).0.add(Counter::Abandoned, 1);
+        }
         self.pause(now);
         let keeps_charge = self.flags.keeps_charge && matches!(self.phase, Phase::Paused { .. });
         self.permits.withdraw(&self.stages, &self.demand(now), keeps_charge);
         self.pending.clear();
+        self.misnamed = None;
     }
 
     /// Ends a call whose request a layer further in has refused.
@@ -235,13 +249,13 @@ impl CallState {
             Phase::Responded { response_time } => response_time,
             Phase::Checking | Phase::Waiting(_) | Phase::Paused { .. } => 0,
         };
-        Ending { outcome, now, response_time, weight: self.flags.weight }
+        Ending { outcome, now, response_time }
     }
 
     #[inline]
     fn demand(&self, now: Nanos) -> Demand {
-        let CallFlags { weight, prioritized, .. } = self.flags;
-        Demand { now, weight, prioritized, instances: 1 }
+        let CallFlags { weight, prioritized, deadline, .. } = self.flags;
+        Demand { now, weight, prioritized, deadline, instances: 1 }
     }
 }
 
@@ -285,14 +299,14 @@ impl CallState {
         Some(self.now().saturating_sub(since))
     }
 
-    /// The quota with the least left, among the rules that it met.
+    /// The quota with the least left among the rules that it met, and on a tie the later reset.
     pub(crate) fn quota(&self) -> Option<Quota> {
         let now = self.now();
         let allowances = self.permits.iter().filter_map(|(id, permit)| {
             let (stage, check) = id.find(&self.stages);
             check.limiter.allowance(permit, now).filter(|_| !stage.only_observes(check))
         });
-        let least = allowances.min_by_key(|allowance| allowance.remaining)?;
+        let least = allowances.min_by_key(|it| (it.remaining, Reverse(it.renews_at)))?;
         let reset = Duration::from_nanos(least.renews_at.saturating_sub(now));
         Some(Quota { limit: least.limit, remaining: least.remaining, reset })
     }

@@ -47,10 +47,8 @@ pub enum Applies {
 
 pub(crate) fn explain(engine: &Engine, call: &Call<'_>, request: &dyn Request) -> Vec<MetResource> {
     let (rules, mut scratch) = (engine.loader.in_force(), Scratch::default());
-    let groups = rules
-        .apis
-        .groups_of(request.path(), &mut scratch)
-        .filter(|group| call.inbound && *group.name != *call.resource);
+    let groups = rules.groups_of(request.path(), &mut scratch).map(|(group, _)| group);
+    let groups = groups.filter(|group| call.inbound && *group.name != *call.resource);
     let own = (call.resource, if call.inbound { Role::Inbound } else { Role::Outbound });
     let (input, mut met) = (
         Input { call, request: Some(request), entrance: call.entrance },

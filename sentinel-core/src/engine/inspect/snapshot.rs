@@ -1,9 +1,8 @@
 //! Gathers the statistics.
 
 use std::cmp::Reverse;
-use std::sync::atomic::Ordering::Relaxed;
 
-use crate::check::CompiledRule;
+use crate::check::{CompiledRule, Warning};
 use crate::engine::parts::Engine;
 use crate::meter::key::Key;
 use crate::stats::{BreakerStats, FleetStatus, KeyStats, ResourceStats, RuleStats, Snapshot};
@@ -22,9 +21,10 @@ pub(crate) fn snapshot(engine: &Engine) -> Snapshot {
         inbound += its_inbound;
         resources.push(ResourceStats { name: resource.name.clone(), callers });
         for check in resource.plan(&rules, services).checks.iter() {
-            if let Some(state) = check.limiter.breaker_state(now) {
+            if let Some((state, until)) = check.limiter.breaker_state(now) {
                 let (resource, rule) = (resource.name.clone(), check.compiled.rule.clone());
-                breakers.push(BreakerStats { resource, rule, state });
+                let open_until = until.map(|until| services.clock.wall_time(until));
+                breakers.push(BreakerStats { resource, rule, state, open_until });
             }
         }
     }
@@ -33,6 +33,10 @@ pub(crate) fn snapshot(engine: &Engine) -> Snapshot {
         problem: fleet.problem(),
         fallbacks: services.fallbacks.sum(),
     });
+    if fleet.is_some() {
+        let shared = rules.all.iter().filter(|in_force| in_force.shared.is_some());
+        shared.for_each(|in_force| in_force.compiled.state.warnings.withdraw(Warning::NoFleet));
+    }
     let rules = rules.all.iter().map(|in_force| rule_stats(&in_force.compiled)).collect();
     Snapshot { taken_at, inbound, resources, rules, breakers, fleet }
 }
@@ -63,10 +67,11 @@ fn rule_stats(compiled: &CompiledRule) -> RuleStats {
         rule: compiled.rule.clone(),
         source: compiled.source.clone(),
         index: compiled.index,
-        checked: state.checked.load(Relaxed),
+        checked: state.warnings.was_checked(),
         refused: state.refused.sum(),
         would_refuse: state.would_refuse.sum(),
         keys,
         forgotten_keys,
+        warnings: state.warnings.standing(),
     }
 }

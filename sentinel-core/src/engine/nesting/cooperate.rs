@@ -15,6 +15,7 @@ use crate::engine::call::{Blocked, CallState, Position, RequestId, Stage};
 pub(crate) fn join(call: &mut CallState, outer: &mut OuterLayers<'_>, now: Nanos) -> Warning {
     call.flags.position = outer.position;
     for outer in outer.iter_mut() {
+        call.flags.deadline = call.flags.deadline.or(outer.flags.deadline);
         outer.flags.is_refused_inside = false;
         outer.unpause(now);
     }

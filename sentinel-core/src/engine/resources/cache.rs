@@ -13,10 +13,11 @@ use super::local::LocalResource;
 use super::registry::Registry;
 use crate::api::Scratch;
 use crate::clock::Nanos;
-use crate::engine::rules::{Loader, RuleSet};
+use crate::engine::rules::{Loader, OVERFLOW, RuleSet};
 use crate::hash::{self, Seeded};
+use crate::request::UNMATCHED;
 use crate::services::Services;
-use crate::sync::Padded;
+use crate::sync::{OnceFlag, Padded};
 
 /// Dropped resources are cleared out when the cache has doubled, from this size on.
 const FIRST_PURGE: usize = 1024;
@@ -131,6 +132,8 @@ impl LocalResources {
             shard: caller.shard_of(self.thread_slot),
             services: self.services.clone(),
             thread_slot: self.thread_slot,
+            is_catch_all: [OVERFLOW, UNMATCHED].contains(&&*resource.name),
+            has_been_looked_at: OnceFlag::default(),
             resource,
             caller,
         });

@@ -5,7 +5,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use crate::clock::Nanos;
 use crate::engine::rules::OVERFLOW;
-use crate::stats::{CallerStats, Counts, Role, Shard};
+use crate::stats::{CallerStats, Counter, Counts, Role, Shard};
 use crate::sync::Mutex;
 
 /// Keeps a flood of origins at one resource from using up the engine's whole budget.
@@ -32,11 +32,13 @@ impl CallRole {
     }
 
     /// What its calls add to the total. A request that an API group admits is counted at its route.
+    /// A wait is counted only at the resource whose rule imposed it.
     fn inbound(self, counts: Counts) -> Counts {
         match self {
             Self::Inbound => counts,
-            Self::ApiGroup => counts.only_blocked(),
-            Self::Inner | Self::Outbound => Counts::default(),
+            Self::ApiGroup => counts.starting_at(Counter::WouldBlock),
+            Self::Inner => counts.starting_at(Counter::Queued),
+            Self::Outbound => Counts::default(),
         }
     }
 }
@@ -107,7 +109,8 @@ impl Caller {
     fn is_idle(&self, since: Nanos) -> bool {
         let unused =
             self.shards.lock().iter().all(|(_, shard)| shard.last_used.load(Relaxed) <= since);
-        unused && self.counts().in_flight() == 0
+        let counts = self.counts();
+        unused && counts.in_flight() == 0 && counts.waiting() == 0
     }
 }
 

@@ -8,6 +8,7 @@ use arc_swap::ArcSwap;
 
 use super::rule_set::RuleSet;
 use super::source::{Source, SourceStatus};
+use crate::event::OwnedEvent;
 use crate::machine::Sampler;
 use crate::meter::key::Secret;
 use crate::services::Services;
@@ -84,25 +85,26 @@ impl Loader {
     }
 
     /// Gives a source the rules that `edit` makes, in one step. `edit` can ask for the old ones.
-    /// Returns how many there are, if they differ from those.
+    /// Says whether they differ from those, in which case an event is queued.
     pub(crate) fn edit(
         &self,
         source: usize,
         edit: impl FnOnce(&dyn Fn() -> Rules) -> Rules,
         services: &Services,
-    ) -> Result<Option<usize>, RuleError> {
+    ) -> Result<bool, RuleError> {
         let editing = &mut *self.editing.lock();
         let source = &mut editing.sources[source];
         let rules = edit(&|| source.rules());
         let is_changed = source.replace(&rules, self.secret)?;
         source.status.loaded_at = Some(services.clock.wall_time(services.clock.now()));
         if is_changed {
-            self.publish(editing, services);
+            let (source, rules) = (source.status.name.clone(), rules.len());
+            self.publish(editing, services, OwnedEvent::Reloaded { source, rules });
         }
-        Ok(is_changed.then(|| rules.len()))
+        Ok(is_changed)
     }
 
-    fn publish(&self, editing: &mut Editing, services: &Services) {
+    fn publish(&self, editing: &mut Editing, services: &Services, event: OwnedEvent) {
         let all = editing.sources.iter().flat_map(|source| source.compiled.iter().cloned());
         let rules = RuleSet::new(self.version() + 1, all);
         if editing.may_sample && rules.reads_machine() {
@@ -113,5 +115,6 @@ impl Loader {
         let version = rules.version;
         self.in_force.store(Arc::new(rules));
         self.version.store(version, Release);
+        services.subscribers.enqueue(event);
     }
 }

@@ -3,6 +3,7 @@
 mod kinds;
 mod loader;
 mod plan;
+mod routes;
 mod rule_set;
 mod source;
 
@@ -10,5 +11,6 @@ pub use kinds::Kinds;
 pub(super) use loader::Loader;
 pub use plan::OVERFLOW;
 pub(super) use plan::Plan;
+pub(super) use routes::Misnamed;
 pub(super) use rule_set::RuleSet;
 pub use source::SourceStatus;

@@ -21,6 +21,8 @@ pub(crate) struct Plan {
     pub(crate) checks: Arc<[Check]>,
     /// The rules of other resources that count this one's admitted calls.
     pub(crate) feeds: Arc<[Box<dyn Feed>]>,
+    /// Whether any of the checks may make a call wait for its turn.
+    pub(crate) has_queue: bool,
 }
 
 impl Plan {
@@ -39,20 +41,23 @@ impl Plan {
             |check: &Check| Some((Arc::as_ptr(&check.compiled.state), check.own_state.clone()?));
         let mut kept: HashMap<_, _> = self.checks.iter().filter_map(by_rule).collect();
         let mut words = Words::default();
-        let checks = (in_force.into_iter())
+        let checks: Arc<[Check]> = (in_force.into_iter())
             .filter_map(|InForce { compiled, shared }| {
                 let own = kept.remove(&Arc::as_ptr(&compiled.state));
                 let states = States::new(&compiled.state, own, &mut words);
                 Check::new(compiled, shared.clone(), &site, states)
             })
             .collect();
+        let is_dropped = |check: &&Check| kept.contains_key(&Arc::as_ptr(&check.compiled.state));
+        self.checks.iter().filter(is_dropped).for_each(|check| check.limiter.retire());
         let feeds = (rules.related_to(name))
             .filter_map(|compiled| {
                 let Rule::Flow(rule) = &*compiled.rule else { return None };
                 Some(check::feed(&rule.0, &States::new(&compiled.state, None, &mut words)))
             })
             .collect();
-        Self { version: rules.version, checks, feeds }
+        let has_queue = checks.iter().any(|check| check.compiled.rule.has_queue());
+        Self { version: rules.version, checks, feeds, has_queue }
     }
 }
 

@@ -1,9 +1,11 @@
 //! One version of the rules of all sources, indexed by resource.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::api::ApiIndex;
-use crate::check::{ClusterIds, CompiledRule};
+use super::routes::Routes;
+use crate::api::{ApiIndex, Group, Scratch};
+use crate::check::{ClusterIds, CompiledRule, Warning};
 use crate::fleet::SharedRule;
 use crate::hash::{self, Map};
 use crate::{Mode, Rule};
@@ -27,7 +29,12 @@ pub(crate) struct RuleSet {
     pub(crate) version: u64,
     /// Every rule, those that are off too, source by source.
     pub(crate) all: Vec<InForce>,
-    pub(crate) apis: ApiIndex,
+    /// The API groups that are not off, and their index.
+    pub(crate) groups: Vec<(Arc<Group>, Arc<CompiledRule>)>,
+    group_index: ApiIndex,
+    /// Set once a layer has looked for groups, or it has been said that none does.
+    are_groups_settled: AtomicBool,
+    pub(crate) routes: Routes,
     by_name: Map<Box<str>, Mentions>,
     /// System rules and regex rules, which any resource may meet.
     unnamed: Vec<usize>,
@@ -40,7 +47,7 @@ impl RuleSet {
         let mut cluster_ids = ClusterIds::default();
         for (position, compiled) in rules.enumerate() {
             if compiled.rule.mode() != Mode::Off {
-                groups.extend(compiled.group.clone());
+                groups.extend(compiled.group.clone().map(|group| (group, compiled.clone())));
                 match compiled.rule.resource().filter(|_| compiled.pattern.is_none()) {
                     Some(name) => by_name.entry(name.into()).or_default().checks.push(position),
                     None => unnamed.push(position),
@@ -56,7 +63,56 @@ impl RuleSet {
             }
             all.push(InForce { shared: cluster_ids.next(&compiled.rule).map(Arc::new), compiled });
         }
-        Self { version, all, apis: ApiIndex::new(groups), by_name, unnamed }
+        let group_index = ApiIndex::new(groups.iter().map(|(group, _)| group.clone()).collect());
+        let on =
+            all.iter().map(|in_force| &in_force.compiled).filter(|it| it.rule.mode() != Mode::Off);
+        Self {
+            version,
+            routes: Routes::new(on),
+            all,
+            are_groups_settled: groups.is_empty().into(),
+            groups,
+            group_index,
+            by_name,
+            unnamed,
+        }
+    }
+
+    /// The API groups that hold `path`, in file order.
+    pub(crate) fn groups_of<'a>(
+        &'a self,
+        path: &str,
+        scratch: &'a mut Scratch,
+    ) -> impl Iterator<Item = &'a (Arc<Group>, Arc<CompiledRule>)> {
+        self.group_index.positions_of(path, scratch).iter().map(|at| &self.groups[*at])
+    }
+
+    #[inline]
+    pub(crate) fn note_groups_entered(&self) {
+        if self.may_lack_a_layer_for_groups() {
+            self.groups.iter().for_each(|(_, group)| _ = group.state.warnings.note_input(false));
+            self.are_groups_settled.store(true, Relaxed);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn may_lack_a_layer_for_groups(&self) -> bool {
+        !self.are_groups_settled.load(Relaxed)
+    }
+
+    /// Warns if many requests have come and no layer has looked for their API groups.
+    #[cold]
+    pub(crate) fn note_request_without_groups(&self) {
+        for (_, group) in &self.groups {
+            if group.state.warnings.note_unchecked() {
+                let text = "100 requests have come, and no layer has looked for API groups, so no \
+                            rule on this group applies: add `SentinelLayer` or `GatewayFlowLayer`";
+                group.warn(Warning::NoLayer, text);
+            }
+        }
+        if !self.groups.iter().any(|(_, group)| group.state.warnings.is_counting_unchecked()) {
+            self.are_groups_settled.store(true, Relaxed);
+        }
     }
 
     /// Whether a rule gives exactly this name, so that the resource must be tracked.

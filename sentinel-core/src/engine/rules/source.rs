@@ -40,7 +40,15 @@ impl Source {
                 .map_err(|invalid| RuleError::new(rule, index, invalid))
         };
         let states = inherit(&self.compiled, rules);
-        self.compiled = rules.numbered().zip(states).map(compile).collect::<Result<_, _>>()?;
+        let compiled = rules.numbered().zip(states).map(compile).collect::<Result<_, _>>()?;
+        let old = std::mem::replace(&mut self.compiled, compiled);
+        let was: HashMap<_, _> =
+            old.iter().map(|old| (Arc::as_ptr(&old.state), &old.rule)).collect();
+        for new in &self.compiled {
+            if was.get(&Arc::as_ptr(&new.state)).is_some_and(|old| **old != new.rule) {
+                new.state.warnings.forget_after_an_edit();
+            }
+        }
         patterns.forget_spare();
         self.patterns = patterns;
         self.status.rules = rules.len();
@@ -61,7 +69,8 @@ fn inherit(old: &[Arc<CompiledRule>], new: &Rules) -> Vec<Arc<RuleState>> {
         for (rule, shape, state) in heirs.iter_mut().filter(|(_, _, state)| state.is_none()) {
             let Some(twins) = unclaimed.get_mut(shape) else { continue };
             let found = twins.iter().position(|twin| is_alike(&twin.rule, rule));
-            *state = found.and_then(|at| twins.remove(at)).map(|twin| twin.state.clone());
+            let Some(twin) = found.and_then(|at| twins.remove(at)) else { continue };
+            *state = Some(twin.state.clone());
         }
     }
     heirs.into_iter().map(|(_, _, state)| state.unwrap_or_default()).collect()

@@ -40,12 +40,24 @@ impl Counter for Concurrency {
             1 => self.limit,
             _ => demand.share_of(self.limit as f64) as u64,
         };
-        if in_flight.take(needed, limit) { Ok(()) } else { Err(Refused::default()) }
+        let is_hopeless = needed > limit;
+        if in_flight.take(needed, limit) {
+            Ok(())
+        } else {
+            Err(Refused { is_hopeless, ..Refused::default() })
+        }
     }
 
-    fn look(&self, in_flight: &InFlight, demand: &Demand, _: &mut Permit) -> Acquired {
+    fn acquire_by(
+        &self,
+        in_flight: &InFlight,
+        _: &InFlight,
+        demand: &Demand,
+        _: &mut Permit,
+    ) -> Acquired {
         let fits = in_flight.count() + u64::from(demand.weight) <= self.limit;
-        if fits { Ok(()) } else { Err(Refused::default()) }
+        let is_hopeless = u64::from(demand.weight) > self.limit;
+        if fits { Ok(()) } else { Err(Refused { is_hopeless, ..Refused::default() }) }
     }
 
     fn count(&self, in_flight: &InFlight, _: &Demand, _: &mut Permit) {
@@ -61,7 +73,7 @@ impl Counter for Concurrency {
         (self.limit > 0).then_some(Method::Concurrency { limit: self.limit, needed: weight })
     }
 
-    fn is_at_rest(&self, in_flight: &InFlight, _: Nanos) -> bool {
-        in_flight.count() == 0
+    fn rests_at(&self, in_flight: &InFlight, _: Nanos) -> Nanos {
+        if in_flight.count() == 0 { 0 } else { Nanos::MAX }
     }
 }

@@ -20,8 +20,20 @@ pub(super) trait Counter: Debug + Send + Sync + 'static {
 
     fn acquire(&self, meter: &Self::Meter, demand: &Demand, permit: &mut Permit) -> Acquired;
 
-    /// For a rule with `related`: decides on a call that is not among those counted.
-    fn look(&self, meter: &Self::Meter, demand: &Demand, permit: &mut Permit) -> Acquired;
+    /// For a rule with `related`: decides by what `other` has counted. `own` is a meter of the
+    /// call's own resource, for a queue to keep its turns in.
+    fn acquire_by(
+        &self,
+        other: &Self::Meter,
+        own: &Self::Meter,
+        demand: &Demand,
+        permit: &mut Permit,
+    ) -> Acquired;
+
+    /// Without `related`, the two meters are the same.
+    fn peek(&self, other: &Self::Meter, own: &Self::Meter, demand: &Demand) -> Acquired {
+        Ok(())
+    }
 
     /// For a rule with `related`: counts a call of the other resource, whatever the limit.
     fn count(&self, meter: &Self::Meter, demand: &Demand, permit: &mut Permit);
@@ -38,6 +50,6 @@ pub(super) trait Counter: Debug + Send + Sync + 'static {
 
     fn cluster_method(&self, weight: u32) -> Option<Method>;
 
-    /// Warm-up is left out: a rule that has been idle is cold, like a new one.
-    fn is_at_rest(&self, meter: &Self::Meter, now: Nanos) -> bool;
+    /// From when on the meter is the same as a new one. Warm-up is left out: an idle rule is cold.
+    fn rests_at(&self, meter: &Self::Meter, now: Nanos) -> Nanos;
 }

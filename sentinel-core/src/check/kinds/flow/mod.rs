@@ -10,6 +10,8 @@ mod rate;
 mod scope;
 mod window;
 
+use std::sync::Arc;
+
 pub(crate) use scope::Feed;
 
 use self::concurrency::Concurrency;
@@ -19,7 +21,7 @@ use self::rate::Rate;
 use self::scope::{PerOrigin, Related, Together};
 use self::window::SlidingWindow;
 use super::site::Site;
-use crate::check::compile::States;
+use crate::check::compile::{CompiledRule, States};
 use crate::check::limiter::Limiter;
 use crate::clock::{SECOND, nanos};
 use crate::rule::defaults;
@@ -56,26 +58,27 @@ impl Counting {
 
 pub(super) fn limiter(
     fields: &FlowFields,
+    compiled: &Arc<CompiledRule>,
     site: &Site<'_>,
     states: &mut States<'_>,
 ) -> Box<dyn Limiter> {
     match Counting::of(fields) {
-        Counting::Window(counter) => in_scope(counter, fields, site, states),
-        Counting::Pacing(counter) => in_scope(counter, fields, site, states),
-        Counting::Concurrency(counter) => in_scope(counter, fields, site, states),
+        Counting::Window(counter) => in_scope(counter, (fields, compiled), site, states),
+        Counting::Pacing(counter) => in_scope(counter, (fields, compiled), site, states),
+        Counting::Concurrency(counter) => in_scope(counter, (fields, compiled), site, states),
     }
 }
 
 fn in_scope(
     counter: impl Counter,
-    fields: &FlowFields,
+    (fields, compiled): (&FlowFields, &Arc<CompiledRule>),
     site: &Site<'_>,
     states: &mut States<'_>,
 ) -> Box<dyn Limiter> {
     if fields.related.is_some() {
         Box::new(Related::new(counter, states))
     } else if fields.origin.as_deref() == Some(OTHER_ORIGINS) {
-        Box::new(PerOrigin::new(counter, site.id, states))
+        Box::new(PerOrigin::new(counter, compiled, site.id, states))
     } else {
         Box::new(Together::at_one_resource(counter, states))
     }
@@ -84,9 +87,9 @@ fn in_scope(
 /// The side of a rule with `related` that counts the calls of the other resource.
 pub(crate) fn feed(fields: &FlowFields, states: &States<'_>) -> Box<dyn Feed> {
     match Counting::of(fields) {
-        Counting::Window(counter) => Box::new(Related::new(counter, states)),
-        Counting::Pacing(counter) => Box::new(Related::new(counter, states)),
-        Counting::Concurrency(counter) => Box::new(Related::new(counter, states)),
+        Counting::Window(counter) => Box::new(Together::at_all_resources(counter, states)),
+        Counting::Pacing(counter) => Box::new(Together::at_all_resources(counter, states)),
+        Counting::Concurrency(counter) => Box::new(Together::at_all_resources(counter, states)),
     }
 }
 

@@ -31,6 +31,11 @@ impl Rate {
     pub(super) fn warmed(&self, warmth: &Warmth, now: Nanos) -> Option<f64> {
         Some(warmth.0.as_ref()?.limit(self.curve.as_ref()?, now))
     }
+
+    /// The same, for a call that will not be checked.
+    pub(super) fn peek_warmed(&self, warmth: &Warmth, now: Nanos) -> Option<f64> {
+        Some(warmth.0.as_ref()?.peek_limit(self.curve.as_ref()?, now))
+    }
 }
 
 /// How warm a rule is. It is empty for a rule without warm-up.
@@ -44,6 +49,15 @@ impl Warmth {
         if let Some(warm_up) = &self.0 {
             permit.warmed = warm_up.passed.add(demand.now, demand.weight.into());
         }
+    }
+
+    /// Notes a call that is refused or queued.
+    pub(super) fn note_demand(&self, now: Nanos) {
+        self.0.as_ref().inspect(|warm_up| warm_up.note_demand(now));
+    }
+
+    pub(super) fn passed_this_second(&self, now: Nanos) -> u64 {
+        self.0.as_ref().map_or(0, |warm_up| warm_up.passed_this_second(now))
     }
 
     pub(super) fn refund(&self, permit: &Permit, demand: &Demand) {

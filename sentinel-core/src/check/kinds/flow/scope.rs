@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::counter::Counter;
-use crate::check::compile::States;
+use crate::check::compile::{CompiledRule, States};
 use crate::check::limiter::{Acquired, Allowance, Demand, Limiter, Permit, Refused};
 use crate::clock::Nanos;
 use crate::fleet::Method;
@@ -35,6 +35,10 @@ impl<C: Counter> Limiter for Together<C> {
         self.counter.acquire(&self.meter, demand, permit)
     }
 
+    fn peek(&self, _: Option<&Key>, demand: &Demand) -> Acquired {
+        self.counter.peek(&self.meter, &self.meter, demand)
+    }
+
     fn wake(&self, permit: &mut Permit, demand: &Demand) {
         self.counter.wake(&self.meter, permit, demand);
     }
@@ -56,7 +60,7 @@ impl<C: Counter> Limiter for Together<C> {
     }
 
     fn is_at_rest(&self, now: Nanos) -> bool {
-        self.counter.is_at_rest(&self.meter, now)
+        self.counter.rests_at(&self.meter, now) <= now
     }
 }
 
@@ -66,11 +70,22 @@ pub(super) struct PerOrigin<C: Counter> {
     counter: C,
     table: Arc<Table<C::Meter>>,
     resource: u64,
+    compiled: Arc<CompiledRule>,
 }
 
 impl<C: Counter> PerOrigin<C> {
-    pub(super) fn new(counter: C, resource: u64, states: &States<'_>) -> Self {
-        Self { counter, table: states.table(defaults::MAX_KEYS), resource }
+    pub(super) fn new(
+        counter: C,
+        compiled: &Arc<CompiledRule>,
+        resource: u64,
+        states: &States<'_>,
+    ) -> Self {
+        Self {
+            counter,
+            table: states.table(defaults::MAX_KEYS),
+            resource,
+            compiled: compiled.clone(),
+        }
     }
 }
 
@@ -78,12 +93,21 @@ impl<C: Counter> Limiter for PerOrigin<C> {
     fn acquire(&self, origin: Option<&Key>, demand: &Demand, permit: &mut Permit) -> Acquired {
         let name = (self.resource, origin.copied().unwrap_or_default());
         let new = || self.counter.new_meter(&mut Words::default());
-        match self.table.enter(name, new, |meter, _| self.counter.acquire(meter, demand, permit)) {
+        let rests_at = |_: &_, meter: &_| self.counter.rests_at(meter, demand.now);
+        let acquire = |meter: &mut _, _| self.counter.acquire(meter, demand, permit);
+        let entered = self.table.enter(name, (demand.now, &rests_at), new, acquire);
+        self.compiled.warn_if_too_small(&self.table);
+        match entered {
             Some(decision) => decision.map(|(slot, ())| permit.slot = Some(slot)),
             // With no room, calls in flight could never be counted. A rate just forgets the origin.
             None if C::NEEDS_MEMORY => Err(Refused::default()),
             None => self.counter.acquire(&new(), demand, &mut Permit::default()),
         }
+    }
+
+    fn peek(&self, origin: Option<&Key>, demand: &Demand) -> Acquired {
+        let name = (self.resource, origin.copied().unwrap_or_default());
+        self.table.peek(name, |meter| self.counter.peek(meter, meter, demand)).unwrap_or(Ok(()))
     }
 
     fn wake(&self, permit: &mut Permit, demand: &Demand) {
@@ -94,7 +118,7 @@ impl<C: Counter> Limiter for PerOrigin<C> {
 
     fn refund(&self, permit: &Permit, demand: &Demand) {
         if let Some(slot) = permit.slot {
-            self.table.with(slot, |_, meter| self.counter.refund(meter, permit, demand));
+            self.table.refund(slot, |_, meter| self.counter.refund(meter, permit, demand));
         }
     }
 
@@ -122,38 +146,55 @@ pub(crate) trait Feed: Debug + Send + Sync {
     fn release(&self);
 }
 
-/// `related`: the rule's own calls only look at a meter that another resource's calls fill.
+impl<C: Counter> Feed for Together<C> {
+    fn count(&self, demand: &Demand) -> Permit {
+        let mut permit = Permit::default();
+        self.counter.count(&self.meter, demand, &mut permit);
+        permit
+    }
+
+    fn refund(&self, permit: &Permit, demand: &Demand) {
+        self.counter.refund(&self.meter, permit, demand);
+    }
+
+    fn release(&self) {
+        self.counter.release(&self.meter);
+    }
+}
+
+/// `related`: the rule's own calls look at a meter that the calls of another resource fill.
 #[derive(Debug)]
-pub(super) struct Related<C: Counter>(Together<C>);
+pub(super) struct Related<C: Counter> {
+    counter: C,
+    other: Arc<C::Meter>,
+    own: Arc<C::Meter>,
+}
 
 impl<C: Counter> Related<C> {
-    pub(super) fn new(counter: C, states: &States<'_>) -> Self {
-        Self(Together::at_all_resources(counter, states))
+    pub(super) fn new(counter: C, states: &mut States<'_>) -> Self {
+        let other = states.of_rule(|words| counter.new_meter(words));
+        Self { other, own: states.of_resource(|words| counter.new_meter(words)), counter }
     }
 }
 
 impl<C: Counter> Limiter for Related<C> {
     fn acquire(&self, _: Option<&Key>, demand: &Demand, permit: &mut Permit) -> Acquired {
-        self.0.counter.look(&self.0.meter, demand, permit)
+        self.counter.acquire_by(&self.other, &self.own, demand, permit)
     }
 
-    fn allowance(&self, permit: &Permit, now: Nanos) -> Option<Allowance> {
-        self.0.allowance(permit, now)
-    }
-}
-
-impl<C: Counter> Feed for Related<C> {
-    fn count(&self, demand: &Demand) -> Permit {
-        let mut permit = Permit::default();
-        self.0.counter.count(&self.0.meter, demand, &mut permit);
-        permit
+    fn peek(&self, _: Option<&Key>, demand: &Demand) -> Acquired {
+        self.counter.peek(&self.other, &self.own, demand)
     }
 
     fn refund(&self, permit: &Permit, demand: &Demand) {
-        self.0.refund(permit, demand);
+        self.counter.refund(&self.own, permit, demand);
     }
 
-    fn release(&self) {
-        self.0.counter.release(&self.0.meter);
+    fn allowance(&self, _: &Permit, now: Nanos) -> Option<Allowance> {
+        self.counter.allowance(&self.other, now)
+    }
+
+    fn is_at_rest(&self, now: Nanos) -> bool {
+        self.counter.rests_at(&self.own, now) <= now
     }
 }

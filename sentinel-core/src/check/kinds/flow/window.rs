@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::counter::Counter;
 use super::rate::{Rate, Warmth};
 use crate::check::limiter::{Acquired, Allowance, Demand, Permit, Refused};
-use crate::clock::{MILLISECOND, Nanos};
+use crate::clock::{MILLISECOND, Nanos, SECOND};
 use crate::fleet::Method;
 use crate::meter::grid::{Grid, whole_calls};
 use crate::meter::window::Window;
@@ -39,18 +39,36 @@ impl SlidingWindow {
         Self { is_system: true, ..self }
     }
 
-    /// The limit while warming up, which still lets one call through.
-    fn whole_when(&self, warmed: f64) -> u64 {
-        (warmed as u64).max(self.whole.min(1))
-    }
-
+    /// The limit for this call, given the `warmed` one if the rule has warm-up.
     #[inline]
-    fn limit(&self, meter: &Meter, demand: &Demand) -> u64 {
-        match self.rate.warmed(&meter.warmth, demand.now) {
-            Some(warmed) => self.whole_when(warmed),
+    fn limit(&self, meter: &Meter, warmed: Option<f64>, demand: &Demand) -> u64 {
+        match warmed {
+            Some(warmed) => self.limit_while_warming(meter, warmed, demand),
             None if demand.instances == 1 => self.whole,
             None => whole_calls(demand.share_of(self.rate.limit), self.rate.per).0,
         }
+    }
+
+    /// A long window fills in its first seconds if they go by the cold limit, and the rule would
+    /// then stay shut and cold. So within the full limit, each second may pass the warmed rate.
+    fn limit_while_warming(&self, meter: &Meter, warmed: f64, demand: &Demand) -> u64 {
+        if self.rate.per > SECOND {
+            let passed = meter.warmth.passed_this_second(demand.now);
+            let rate = warmed * SECOND as f64 / self.rate.per as f64;
+            if passed == 0 || (passed + u64::from(demand.weight)) as f64 <= rate {
+                return self.whole;
+            }
+        }
+        self.at_least_one_call(warmed, demand)
+    }
+
+    /// However cold the rule is, a call within its limit passes an empty window.
+    fn at_least_one_call(&self, warmed: f64, demand: &Demand) -> u64 {
+        (warmed as u64).max(self.whole.min(demand.weight.into()))
+    }
+
+    fn may_borrow(&self, demand: &Demand) -> bool {
+        demand.prioritized && !self.is_system && self.rate.curve.is_none()
     }
 
     #[cold]
@@ -61,22 +79,43 @@ impl SlidingWindow {
         demand: &Demand,
         permit: &mut Permit,
     ) -> Acquired {
-        let may_borrow = demand.prioritized && !self.is_system && self.rate.curve.is_none();
-        let borrow = || meter.window.borrow(demand.now, demand.weight.into(), limit, BORROW_WITHIN);
-        let loan = may_borrow.then(borrow).flatten();
+        meter.warmth.note_demand(demand.now);
+        let within = demand.patience(BORROW_WITHIN);
+        let borrow = || meter.window.borrow(demand.now, demand.weight.into(), limit, within);
+        let loan = self.may_borrow(demand).then(borrow).flatten();
         let (tag, due) = loan.ok_or_else(|| self.refusal(meter, used, limit, demand))?;
         (permit.counted, permit.due) = (Some(tag), due);
         Ok(())
     }
 
+    /// Decides on a call without counting it.
+    fn look(&self, meter: &Meter, warmed: Option<f64>, demand: &Demand) -> Acquired {
+        let (limit, used) = (self.limit(meter, warmed, demand), meter.window.used(demand.now));
+        let fits = demand.weight == 0 || used + u64::from(demand.weight) <= limit;
+        if fits { Ok(()) } else { Err(self.refusal(meter, used, limit, demand)) }
+    }
+
     fn refusal(&self, meter: &Meter, used: u64, limit: u64, demand: &Demand) -> Refused {
-        // The rule may cool while the client waits, so only its coldest limit is a promise.
-        let promised =
-            self.rate.curve.map_or(limit, |curve| self.whole_when(curve.coldest_limit()));
-        Refused {
-            retry_at: meter.window.room_at(used, demand.weight.into(), promised),
-            limit: (!self.is_system).then_some(self.whole),
-        }
+        let weight = u64::from(demand.weight);
+        let room_under = |limit| match used + weight <= limit {
+            true => Some(demand.now),
+            false => meter.window.room_at(used, weight, limit),
+        };
+        let retry_at = match self.rate.curve {
+            None => room_under(limit),
+            // A second in which nothing has passed goes by the full limit.
+            Some(_) if self.rate.per > SECOND => room_under(self.whole).map(|room_at| {
+                let has_passed_some = meter.warmth.passed_this_second(demand.now) > 0;
+                let next_second = (demand.now / SECOND + 1).saturating_mul(SECOND);
+                if has_passed_some { room_at.max(next_second) } else { room_at }
+            }),
+            // The rule may cool while the client waits, so only its coldest limit is a promise.
+            Some(curve) => room_under(self.at_least_one_call(curve.coldest_limit(), demand)),
+        };
+        Refused::by_rate(
+            retry_at,
+            (!self.is_system).then(|| (self.whole, limit.saturating_sub(used))),
+        )
     }
 }
 
@@ -94,7 +133,7 @@ impl Counter for SlidingWindow {
         if weight == 0 {
             return Ok(());
         }
-        let limit = self.limit(meter, demand);
+        let limit = self.limit(meter, self.rate.warmed(&meter.warmth, demand.now), demand);
         match meter.window.take(demand.now, weight, limit) {
             Ok(tag) => permit.counted = Some(tag),
             Err(used) => return self.borrow_or_refuse(meter, (used, limit), demand, permit),
@@ -103,13 +142,15 @@ impl Counter for SlidingWindow {
         Ok(())
     }
 
-    fn look(&self, meter: &Meter, demand: &Demand, _: &mut Permit) -> Acquired {
-        if demand.weight == 0 {
+    fn acquire_by(&self, other: &Meter, _: &Meter, demand: &Demand, _: &mut Permit) -> Acquired {
+        self.look(other, self.rate.warmed(&other.warmth, demand.now), demand)
+    }
+
+    fn peek(&self, other: &Meter, own: &Meter, demand: &Demand) -> Acquired {
+        if self.may_borrow(demand) && std::ptr::eq(other, own) {
             return Ok(());
         }
-        let (limit, used) = (self.limit(meter, demand), meter.window.used(demand.now));
-        let fits = used + u64::from(demand.weight) <= limit;
-        if fits { Ok(()) } else { Err(self.refusal(meter, used, limit, demand)) }
+        self.look(other, self.rate.peek_warmed(&other.warmth, demand.now), demand)
     }
 
     fn count(&self, meter: &Meter, demand: &Demand, permit: &mut Permit) {
@@ -126,7 +167,7 @@ impl Counter for SlidingWindow {
 
     fn allowance(&self, meter: &Meter, now: Nanos) -> Option<Allowance> {
         let warmed = self.rate.warmed(&meter.warmth, now);
-        let limit = warmed.map_or(self.whole, |warmed| self.whole_when(warmed));
+        let limit = warmed.map_or(self.whole, |warmed| (warmed as u64).max(self.whole.min(1)));
         let remaining = limit.saturating_sub(meter.window.used(now));
         let allowance = Allowance { limit, remaining, renews_at: meter.window.drained_at(1) };
         (!self.is_system).then_some(allowance)
@@ -137,7 +178,10 @@ impl Counter for SlidingWindow {
         (weight > 0 && limit > 0.0).then_some(Method::Window { limit, per, buckets: self.buckets })
     }
 
-    fn is_at_rest(&self, meter: &Meter, now: Nanos) -> bool {
-        meter.window.used(now) == 0
+    fn rests_at(&self, meter: &Meter, now: Nanos) -> Nanos {
+        match meter.window.used(now) {
+            0 => 0,
+            used => meter.window.drained_at(used),
+        }
     }
 }

@@ -1,21 +1,21 @@
 //! State for each value of a key, in bounded memory.
-//!
-//! A full table forgets by CLOCK with two bits: a hand sweeps the slots, cools each by one and
-//! takes the first that is already cold. A new value starts cold and a refused one is made hottest,
-//! so a flood of values seen once pushes out only its own kind.
+
+mod shard;
 
 use std::hash::BuildHasher;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use hashbrown::HashTable;
+pub(crate) use shard::RestsAt;
 
+use self::shard::{Shard, Slot, Usage};
 use super::key::Key;
+use crate::clock::Nanos;
 use crate::hash::{self, Seeded};
 use crate::sync::{Mutex, Padded};
 
 const MAX_SHARDS: usize = 64;
-/// Shards smaller than this would fill too unevenly for the hand to be fair.
+/// Shards smaller than this would fill too unevenly for forgetting to be fair.
 const MIN_SHARD_KEYS: usize = 256;
 
 /// Where a call's value is. It stays there until the call is released.
@@ -32,60 +32,15 @@ pub(crate) struct Table<V> {
     len: AtomicUsize,
     max_keys: usize,
     hasher: Seeded,
+    is_too_small: AtomicBool,
 }
 
 type Shared<V> = Padded<Mutex<Shard<V>>>;
 
-#[derive(Debug)]
-struct Shard<V> {
-    /// How many slots have calls in flight.
-    pinned: u32,
-    hand: u32,
-    index: HashTable<u32>,
-    slots: Vec<Slot<V>>,
-    forgotten: u64,
-}
-
-/// With a bucket for its value, it fills one cache line.
-#[derive(Debug)]
-#[repr(align(64))]
-struct Slot<V> {
-    /// The resource and the value.
-    name: (u64, Key),
-    value: V,
-    in_flight: u32,
-    usage: Usage,
-}
-
-/// A value's refusals, above two bits of heat.
-#[derive(Clone, Copy, Debug, Default)]
-struct Usage(u32);
-
-impl Usage {
-    const WARM: u32 = 1;
-    const HOTTEST: u32 = 3;
-
-    fn heat(self) -> u32 {
-        self.0 & Self::HOTTEST
-    }
-
-    fn refusals(self) -> u32 {
-        self.0 >> 2
-    }
-
-    /// A value that is new stays cold, whatever was decided.
-    #[inline]
-    fn after(self, was_refused: bool, is_new: bool) -> Self {
-        let refusals = (self.refusals() + u32::from(was_refused)).min(u32::MAX >> 2);
-        let heat = if was_refused { Self::HOTTEST } else { self.heat().max(Self::WARM) };
-        Self(refusals << 2 | if is_new { 0 } else { heat })
-    }
-}
-
 impl<V> Table<V> {
     pub(crate) fn new(max_keys: u32) -> Self {
-        let (shards, len) = Default::default();
-        Self { shards, len, max_keys: max_keys as usize, hasher: hash::seeded() }
+        let (shards, len, is_too_small) = Default::default();
+        Self { shards, len, max_keys: max_keys as usize, hasher: hash::seeded(), is_too_small }
     }
 
     /// Lets `decide` judge a call by its value's state and calls in flight. One that passes pins
@@ -94,18 +49,18 @@ impl<V> Table<V> {
     pub(crate) fn enter<T, E>(
         &self,
         name: (u64, Key),
+        (now, rests_at): (Nanos, RestsAt<'_, V>),
         new: impl FnOnce() -> V,
         decide: impl FnOnce(&mut V, u32) -> Result<T, E>,
     ) -> Option<Result<(Pin, T), E>> {
         let (hash, shards) = (self.hash(&name), self.shards());
-        // The index uses the hash's lowest and highest bits.
-        let number = (hash >> 40) as usize & (shards.len() - 1);
+        let number = self.shard_of(hash);
         let shard = &mut *shards[number].0.lock();
         let slots = &*shard.slots;
         let known = shard.index.find(hash, |at| slots[*at as usize].name == name).copied();
         let at = match known {
             Some(at) => at,
-            None => self.insert(shard, hash, name, new())?,
+            None => self.insert(shard, hash, (name, new()), now, rests_at)?,
         };
         let slot = &mut shard.slots[at as usize];
         let decision = decide(&mut slot.value, slot.in_flight);
@@ -114,6 +69,10 @@ impl<V> Table<V> {
             slot.in_flight += 1;
         }
         slot.usage = slot.usage.after(decision.is_err(), known.is_none());
+        if known.is_none() && shard.forgotten > 0 {
+            let rest = rests_at(&name.1, &slot.value);
+            shard.expect_rest(rest);
+        }
         Some(decision.map(|passed| (Pin { shard: number as u32, slot: at }, passed)))
     }
 
@@ -121,6 +80,28 @@ impl<V> Table<V> {
     pub(crate) fn with<T>(&self, pin: Pin, work: impl FnOnce(&Key, &mut V) -> T) -> T {
         let slot = &mut self.shards()[pin.shard as usize].0.lock().slots[pin.slot as usize];
         work(&slot.name.1, &mut slot.value)
+    }
+
+    /// Like [`with`](Self::with), for work that may bring the value to rest sooner.
+    pub(crate) fn refund(&self, pin: Pin, work: impl FnOnce(&Key, &mut V)) {
+        let shard = &mut *self.shards()[pin.shard as usize].0.lock();
+        let slot = &mut shard.slots[pin.slot as usize];
+        work(&slot.name.1, &mut slot.value);
+        shard.expect_rest(0);
+    }
+
+    /// Looks at a value, if the table has it. It counts as no use of the value.
+    pub(crate) fn peek<T>(&self, name: (u64, Key), look: impl FnOnce(&V) -> T) -> Option<T> {
+        let hash = self.hash(&name);
+        let shard = self.shards()[self.shard_of(hash)].0.lock();
+        let at = shard.index.find(hash, |at| shard.slots[*at as usize].name == name)?;
+        Some(look(&shard.slots[*at as usize].value))
+    }
+
+    /// Whether it has ever had to forget a value that was not at rest, or to turn one away.
+    #[inline]
+    pub(crate) fn is_too_small(&self) -> bool {
+        self.is_too_small.load(Relaxed)
     }
 
     /// Ends the call that holds `pin`, after a last piece of work on its value.
@@ -138,29 +119,43 @@ impl<V> Table<V> {
         self.hasher.hash_one(name)
     }
 
+    /// The index uses the hash's lowest and highest bits.
+    #[inline]
+    fn shard_of(&self, hash: u64) -> usize {
+        (hash >> 40) as usize & (self.shards().len() - 1)
+    }
+
     #[inline]
     fn shards(&self) -> &[Shared<V>] {
         self.shards.get_or_init(|| {
             let count = 1 << (self.max_keys / MIN_SHARD_KEYS).clamp(1, MAX_SHARDS).ilog2();
-            let empty = || Shard {
-                pinned: 0,
-                hand: 0,
-                index: HashTable::new(),
-                slots: Vec::new(),
-                forgotten: 0,
-            };
-            (0..count).map(|_| Padded(Mutex::new(empty()))).collect()
+            (0..count).map(|_| Padded(Mutex::new(Shard::new()))).collect()
         })
     }
 
-    fn insert(&self, shard: &mut Shard<V>, hash: u64, name: (u64, Key), value: V) -> Option<u32> {
+    fn insert(
+        &self,
+        shard: &mut Shard<V>,
+        hash: u64,
+        (name, value): ((u64, Key), V),
+        now: Nanos,
+        rests_at: RestsAt<'_, V>,
+    ) -> Option<u32> {
         let slot = Slot { name, value, in_flight: 0, usage: Usage::default() };
         let grow = |len| (len < self.max_keys).then_some(len + 1);
         let at = if self.len.fetch_update(Relaxed, Relaxed, grow).is_ok() {
             shard.slots.push(slot);
             shard.slots.len() as u32 - 1
         } else {
-            let at = shard.coldest()?;
+            let victim = shard.victim(hash >> 8, now, rests_at);
+            let is_at_rest = |at: u32| {
+                let slot = &shard.slots[at as usize];
+                rests_at(&slot.name.1, &slot.value) <= now
+            };
+            if !self.is_too_small() && !victim.is_some_and(is_at_rest) {
+                self.is_too_small.store(true, Relaxed);
+            }
+            let at = victim?;
             let old = std::mem::replace(&mut shard.slots[at as usize], slot);
             if let Ok(entry) = shard.index.find_entry(self.hash(&old.name), |other| *other == at) {
                 entry.remove();
@@ -170,24 +165,6 @@ impl<V> Table<V> {
         };
         shard.index.insert_unique(hash, at, |at| self.hash(&shard.slots[*at as usize].name));
         Some(at)
-    }
-}
-
-impl<V> Shard<V> {
-    fn coldest(&mut self) -> Option<u32> {
-        let len = self.slots.len() as u32;
-        while self.pinned < len {
-            let at = self.hand;
-            self.hand = if at + 1 == len { 0 } else { at + 1 };
-            let slot = &mut self.slots[at as usize];
-            if slot.in_flight == 0 {
-                if slot.usage.heat() == 0 {
-                    return Some(at);
-                }
-                slot.usage.0 -= 1;
-            }
-        }
-        None
     }
 }
 
@@ -227,7 +204,7 @@ mod tests {
         let name = (0, Key::of(&value.to_le_bytes(), Secret(0, 0)));
         let first =
             |seen: &mut bool, _| if std::mem::replace(seen, true) { Err(()) } else { Ok(()) };
-        Some(table.enter(name, || false, first)?.map(|(pin, ())| pin))
+        Some(table.enter(name, (0, &|_, _| Nanos::MAX), || false, first)?.map(|(pin, ())| pin))
     }
 
     #[test]
