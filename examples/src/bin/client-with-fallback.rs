@@ -16,7 +16,8 @@ use tower::{ServiceBuilder, ServiceExt, service_fn};
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let breaker = DegradeRule::error_ratio("prices", Threshold::Above(0.5), Duration::from_secs(5)).slow(Duration::from_secs(2));
+    let breaker = DegradeRule::error_ratio("prices", Threshold::Above(0.5), Duration::from_secs(5))
+        .slow(Duration::from_secs(2));
     let sentinel = Sentinel::new(
         Rules::new().with(breaker.min_calls(3).per(Duration::from_secs(10)).buckets(10)),
     )?;

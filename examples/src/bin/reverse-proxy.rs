@@ -25,7 +25,10 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .with(GatewayRule::per_minute(GatewayTarget::api("catalogue"), 3).key(GatewayKey::ip()))
         .with(GatewayRule::per_second(GatewayTarget::route("orders"), 1000))
         .with(GatewayRule::per_second(GatewayTarget::route("orders"), 20).key(GatewayKey::ip()))
-        .with(DegradeRule::error_ratio("shop", Threshold::Above(0.5), Duration::from_secs(5)).slow(Duration::from_secs(2)));
+        .with(
+            DegradeRule::error_ratio("shop", Threshold::Above(0.5), Duration::from_secs(5))
+                .slow(Duration::from_secs(2)),
+        );
 
     let protection = SentinelLayer::new(&Sentinel::new(rules)?)
         .resource_with(|head| {

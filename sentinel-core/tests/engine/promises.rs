@@ -100,7 +100,7 @@ proptest! {
             clock.advance(ms(5));
         }
         let last_minute = sentinel.snapshot().inbound().admitted() - warm;
-        prop_assert!(last_minute * 10 >= 60 * per_second * 9, "{} in a minute", last_minute);
+        prop_assert!(last_minute * weight * 10 >= 60 * per_second * 9, "{} in a minute", last_minute);
     }
 }
 
@@ -159,5 +159,5 @@ fn waiting_for_a_ticket_ends_no_sooner_than_its_turn() {
         }
     }
     assert!(start.elapsed() >= ms(90));
-    assert_eq!(sentinel.snapshot().inbound().admitted(), 6);
+    assert_eq!(sentinel.snapshot().resource("it").unwrap().counts().admitted(), 6);
 }

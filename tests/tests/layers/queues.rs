@@ -20,14 +20,16 @@ gateway: [{ api: all, limit: 10, queue: 2s, key: { from: query, name: user } }]"
 
 #[tokio::test(start_paused = true)]
 async fn an_overloaded_queue_serves_near_its_limit_whatever_the_clients_patience() {
-    for (yaml, (gap, patience)) in QUEUES
-        .into_iter()
-        .flat_map(|yaml| [(83, 1000), (83, 300), (20, 1000), (20, 150), (50, 5000)].map(|it| (yaml, it)))
-    {
+    // The milliseconds between clients, how uneven that is, and how long each waits. A turn that is
+    // given up after the last arrival before it is lost, which clients in step can do to every
+    // second turn, so the most impatient ones come unevenly.
+    let crowds = [(83, 1, 1000), (83, 1, 300), (20, 1, 1000), (20, 20, 150), (50, 1, 5000)];
+    let cases = QUEUES.into_iter().flat_map(|yaml| crowds.map(|crowd| (yaml, crowd)));
+    for (yaml, (gap, spread, patience)) in cases {
         let layer = SentinelLayer::new(&tokio_engine(yaml)).origin(Extractor::query("user"));
         let (service, start) = (layer.layer(Backend::default()), Instant::now());
         let client = async |number: u64| {
-            sleep(ms(number * gap)).await;
+            sleep(ms(number * gap + ((number * number * 2_654_435_761) >> 7) % spread)).await;
             let status = timeout(ms(patience), call(&service, "/?user=ann")).await;
             (status == Ok(200)).then(|| start.elapsed().as_millis())
         };
@@ -88,7 +90,8 @@ async fn pushback_says_not_to_retry_what_cannot_pass_in_time() {
         [(1, "2M", "60000"), (1, "5S", "-1"), (1, "nonsense", "60000"), (0, "2M", "-1")]
     {
         let yaml = format!("flow: [{{ resource: /, limit: {limit}, per: 1m }}]");
-        let service = SentinelLayer::new(&sentinel_tests::engine(&yaml).0).layer(Backend::default());
+        let service =
+            SentinelLayer::new(&sentinel_tests::engine(&yaml).0).layer(Backend::default());
         call(&service, "/").await;
         let headers = [("content-type", "application/grpc"), ("grpc-timeout", deadline)];
         let refusal = send(&service, request("/", &headers)).await;

@@ -79,8 +79,7 @@ impl Stack {
     }
 }
 
-const BREAKER: &str =
-    "degrade: [{ resource: /, when: error_ratio, above: 0.5, min_calls: 2, per: 1h, open_for: 1h }]";
+const BREAKER: &str = "degrade: [{ resource: /, when: error_ratio, above: 0.5, min_calls: 2, per: 1h, open_for: 1h }]";
 
 #[tokio::test(start_paused = true)]
 async fn refusals_are_traced_and_get_cors_headers() {

@@ -147,7 +147,7 @@ async fn a_limit_fades_in_proportion_when_there_are_too_many_clients() {
 async fn clients_with_their_whole_allowance_are_forgotten_first_and_silently() {
     let ((sentinel, clock), log) = (engine(ONE_AN_HOUR), Warnings::from_now());
     let service = SentinelLayer::new(&sentinel).layer(Backend::default());
-    let mut statuses = async |clients: std::ops::Range<u32>, expected| {
+    let statuses = async |clients: std::ops::Range<u32>, expected| {
         for client in clients {
             assert_eq!(send(&service, from_client(client, &[])).await.status, expected);
         }

@@ -155,7 +155,8 @@ fn with_deadline() -> Request<Text> {
 #[tokio::test]
 async fn a_tonic_servers_timeout_opens_its_clients_breaker() {
     let ((sentinel, clock), (incoming, endpoint)) = (engine(&breaker("")), listen());
-    let server = Server::builder().timeout(DEADLINE).add_service(GreeterServer::new(Hanging(clock)));
+    let server =
+        Server::builder().timeout(DEADLINE).add_service(GreeterServer::new(Hanging(clock)));
     tokio::spawn(server.serve_with_incoming(incoming));
     let mut client = GreeterClient::new(layer(&sentinel).outbound().layer(endpoint.connect_lazy()));
     for code in [Code::Cancelled; 5].into_iter().chain([Code::Unavailable]) {
@@ -173,7 +174,8 @@ async fn so_does_a_deadline_of_the_channel_or_of_the_call() {
         let channel = layer(&sentinel).outbound().layer(endpoint.connect().await.unwrap());
         let mut client = GreeterClient::new(channel);
         for _ in 0..5 {
-            let call = if is_the_channels { Request::new(Text::default()) } else { with_deadline() };
+            let call =
+                if is_the_channels { Request::new(Text::default()) } else { with_deadline() };
             client.greet(call).await.unwrap_err();
         }
         assert!(is_open(&sentinel), "{is_the_channels}");
