@@ -9,6 +9,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for value in cookie_values(bytes, "k").chain(query_values(&text, "k")) {
         assert!(value.with_bytes(<[u8]>::len) < text.len());
     }
-    assert_eq!(cookie_values(&[b"k=first;", bytes].concat(), "k").next(), Some(Value::Bytes(b"first")));
+    assert_eq!(
+        cookie_values(&[b"k=first;", bytes].concat(), "k").next(),
+        Some(Value::Bytes(b"first"))
+    );
     assert_eq!(query_values(&format!("k=first&{text}"), "k").next(), Some(Value::Bytes(b"first")));
 });

@@ -61,12 +61,18 @@ proptest! {
     }
 
     #[test]
-    fn a_client_that_keeps_to_its_limit_is_not_refused(limit in 1..20u64, burst in 1..20u64, percent in 50..=99u64) {
+    fn a_client_that_keeps_to_its_limit_is_not_refused(
+        limit in prop::sample::select(&[1u64, 2, 3, 20][..]),
+        burst in 3..20u64,
+        percent in 70..=99u64,
+        unevenness in prop::collection::vec(0..=200u64, 250),
+    ) {
         let (sentinel, clock) =
             engine(json!({ "hotspot": [{ "resource": "it", "arg": 0, "limit": limit, "burst": burst }] }));
         for call in 0..500 {
             prop_assert!(admit(&sentinel, Call::inbound("it").args(&["ann"])).is_some(), "call {}", call);
-            clock.advance(Duration::from_micros(100_000_000 / (limit * percent)));
+            let share = if call % 2 == 0 { unevenness[call / 2] } else { 200 - unevenness[call / 2] };
+            clock.advance(Duration::from_micros(share * 1_000_000 / (limit * percent)));
         }
     }
 
