@@ -37,7 +37,10 @@ interface Resource {
   role: Role;
   breaker: BreakerState | null;
   recent: Recent;
-  totals: Record<"admitted" | "blocked" | "would_block" | "failed" | "queued" | "abandoned", number>;
+  totals: Record<
+    "admitted" | "blocked" | "would_block" | "failed" | "queued" | "abandoned",
+    number
+  >;
 }
 
 interface Branch {
