@@ -178,6 +178,17 @@ impl ApiIndex {
         found
     }
 
+    /// The same without normalising, as a router matches. A position may come twice.
+    pub(crate) fn positions_as_sent<'a>(
+        &self,
+        path: &str,
+        scratch: &'a mut Scratch,
+    ) -> &'a [usize] {
+        scratch.found.clear();
+        self.find(path, &mut scratch.found);
+        &scratch.found
+    }
+
     fn find(&self, path: &str, found: &mut Vec<usize>) {
         let after_root = path.split_once('/').map(|(_, rest)| rest.as_bytes());
         self.root.search(after_root, &mut |number, position| {

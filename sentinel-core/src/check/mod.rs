@@ -112,8 +112,8 @@ impl Check {
     #[cold]
     fn warn_of_no_layer(&self) {
         let text = format_args!(
-            "100 calls have come to this rule's resource, and no layer has checked the rule: add \
-             `SentinelLayer`, or a layer for {} rules",
+            "100 calls have come to this rule's resource, and no layer has checked the rule: \
+             unless middleware answered them all first, add `SentinelLayer`, or a layer for {} rules",
             self.kind
         );
         self.compiled.warn(Warning::NoLayer, text);

@@ -88,10 +88,11 @@ proptest! {
         let mut rule = json!({
             "resource": "it", "limit": limit, "per": format!("{per}ms"), "warm_up": { "period": "10s" },
         });
+        let exempts_all = json!({ "resource": "it", "limit": 1, "entrance": "another" });
         if has_queue {
             rule["queue"] = json!("500ms");
         }
-        let (sentinel, clock) = engine(json!({ "flow": [rule] }));
+        let (sentinel, clock) = engine(json!({ "flow": [rule, exempts_all] }));
         let (mut waiting, mut warm) = (Vec::new(), 0);
         for tick in 0..36_000 {
             if tick == 24_000 {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use sentinel_core::internal::{Kinds, PlainRequest, enter_request};
-use sentinel_core::{Call, Decision, ManualClock, RuleKind, Sentinel};
+use sentinel_core::{Call, Decision, ManualClock, RuleKind, Sentinel, internal};
 use sentinel_redis::Redis;
 
 use crate::server::{RedisServer, eventually};
@@ -287,4 +287,46 @@ fn waiting_for_a_ticket_ends_when_redis_has_answered() {
     });
     // After the timeout of an hour, the fallback would have decided.
     assert_eq!((is_admitted, status(&sentinel).fallbacks()), ([true, false], 0));
+}
+
+/// A request whose client waits for this many minutes.
+struct Patience(u64);
+
+impl internal::Request for Patience {
+    fn path(&self) -> &str {
+        "/"
+    }
+
+    fn attribute(&self, _: internal::Attribute<'_>) -> Option<internal::Value<'_>> {
+        None
+    }
+
+    fn is_ambiguous(&self, _: internal::Attribute<'_>) -> bool {
+        false
+    }
+
+    fn timeout(&self) -> Option<Duration> {
+        Some(Duration::from_secs(60 * self.0))
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_shared_queue_says_when_no_retry_can_pass_before_the_deadline() {
+    let server = RedisServer::start();
+    let yaml = "flow: [{ resource: r, limit: 12, per: 1h, queue: 11m, SHARED }]";
+    let [sentinel] = fleet(&redis(&server), yaml);
+    let is_hopeless = |minutes| {
+        let decision = internal::enter_request(
+            &sentinel,
+            &Call::inbound("r"),
+            Some(&Patience(minutes)),
+            internal::Kinds::ALL,
+        );
+        internal::is_hopeless(&finish(decision).unwrap_err())
+    };
+    let _first = ask(&sentinel, "r");
+    assert!(is_hopeless(1), "its turn is in five minutes");
+    let _waiting = [(); 2].map(|()| ask(&sentinel, "r"));
+    assert_eq!([10, 20].map(is_hopeless), [true, false], "the next turn is in 15 minutes");
 }

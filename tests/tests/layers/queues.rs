@@ -98,3 +98,15 @@ async fn pushback_says_not_to_retry_what_cannot_pass_in_time() {
         assert_eq!(refusal.header("grpc-retry-pushback-ms"), pushback, "{limit}, {deadline}");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_call_whose_extractor_panics_is_not_left_waiting() {
+    let sentinel = tokio_engine(
+        "gateway: [{ route: /, limit: 10, queue: 2s }]\nhotspot: [{ resource: /, arg: 0, limit: 9 }]",
+    );
+    call(&SentinelLayer::new(&sentinel).layer(Backend::default()), "/").await;
+    let panics = Extractor::with(|_| panic!("as asked"));
+    let service = SentinelLayer::new(&sentinel).arg(panics).layer(Backend::default());
+    std::panic::AssertUnwindSafe(call(&service, "/")).catch_unwind().await.unwrap_err();
+    assert_eq!(counts(&sentinel, "/").waiting(), 0);
+}

@@ -219,3 +219,17 @@ async fn a_call_that_is_too_heavy_is_told_what_is_left() {
         assert_eq!((reply.status, reply.header("x-ratelimit-remaining")), (429, "70"));
     }
 }
+
+#[tokio::test]
+async fn a_long_window_that_is_warming_shows_what_a_steady_client_has_left() {
+    let (sentinel, clock) =
+        engine("flow: [{ resource: /, limit: 60, per: 1m, warm_up: { period: 10m } }]");
+    for left in (30..60).rev() {
+        let reply = refusal(SentinelLayer::new(&sentinel).quota_headers(), &[]).await;
+        assert_eq!(
+            (reply.status, reply.header("x-ratelimit-remaining")),
+            (200, &*left.to_string())
+        );
+        clock.advance(sentinel_tests::ms(1000));
+    }
+}

@@ -114,7 +114,7 @@ degrade: [{ resource: '/items/{id}', when: error_ratio, above: 0.5, open_for: 1s
     let log = Warnings::from_now();
     let app = items().route("/items/new", Backend::default().handler());
     let app = app.layer(SentinelLayer::new(&sentinel));
-    for target in ["/items/new", "/nowhere", "/items/1", "/items/1/"] {
+    for target in ["/items/new", "/nowhere", "/items/1/", "//items/1", "/items/", "/items/1"] {
         call_often(&app, target, 150).await;
     }
     assert_eq!((log.all(), marks(&sentinel)), (vec![], vec![]));
@@ -224,6 +224,11 @@ async fn a_breaker_with_too_few_calls_ever_to_open_is_warned_of() {
         clock.advance(sentinel_tests::ms(500));
     }
     assert_one_warning(&sentinel, &log, "`min_calls`");
+
+    for _ in 0..5 {
+        call(&service, "/?status=502").await;
+    }
+    assert_eq!(marks(&sentinel), [""; 0], "it has opened");
 }
 
 #[tokio::test]

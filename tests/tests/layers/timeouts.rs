@@ -115,7 +115,12 @@ async fn twenty_cancellations_in_a_row_are_warned_of_once() {
     time_out(19).await;
     assert_eq!(log.all(), [""; 0]);
     time_out(50).await;
-    assert_eq!((log.all().len(), log.count("`slow`")), (1, 1));
+    let marks = || sentinel.snapshot().rules()[0].warnings().len();
+    assert_eq!((log.all().len(), log.count("`slow`"), marks()), (1, 1, 1));
+    call(&app, "/").await;
+    assert_eq!(marks(), 0);
+    time_out(20).await;
+    assert_eq!((log.all().len(), marks()), (1, 1));
 }
 
 /// Takes a second by the engine's clock, and never answers.

@@ -34,6 +34,8 @@ pub(crate) struct Warnings {
     calls_unchecked: AtomicU32,
     /// A bit for each warning in `given`.
     given_bits: AtomicU32,
+    /// The same for those that later calls have proved wrong for now.
+    disproved_bits: AtomicU32,
     given: Mutex<Vec<(Warning, String)>>,
 }
 
@@ -109,6 +111,15 @@ impl Warnings {
         Some(text)
     }
 
+    /// Hides or shows a warning whose cause can come and go. It is logged only once.
+    pub(crate) fn set_disproved(&self, warning: Warning, is_disproved: bool) {
+        let bit = 1 << warning as u32;
+        match is_disproved {
+            true => self.disproved_bits.fetch_or(bit, Relaxed),
+            false => self.disproved_bits.fetch_and(!bit, Relaxed),
+        };
+    }
+
     /// Takes a warning off the rule, though it is never given again.
     pub(crate) fn withdraw(&self, warning: Warning) {
         self.given.lock().retain(|(given, _)| *given != warning);
@@ -128,11 +139,10 @@ impl Warnings {
             Warning::NoLayer => !self.has_met_a_layer(),
             Warning::Misnamed => !self.has_been_reached(),
             Warning::NoInput => !self.has_had_input.load(Relaxed),
-            Warning::NoFleet
-            | Warning::TooFewKeys
-            | Warning::TooFewResources
-            | Warning::OnlyCancellations
-            | Warning::TooFewCalls => true,
+            Warning::OnlyCancellations | Warning::TooFewCalls => {
+                self.disproved_bits.load(Relaxed) & 1 << *warning as u32 == 0
+            }
+            Warning::NoFleet | Warning::TooFewKeys | Warning::TooFewResources => true,
         };
         let given = self.given.lock();
         given.iter().filter(|(warning, _)| stands(warning)).map(|(_, text)| text.clone()).collect()

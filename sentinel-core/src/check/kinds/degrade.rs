@@ -81,8 +81,8 @@ impl Degrade {
     fn record(&self, permit: &Permit, ending: &Ending) {
         let is_bad = self.is_bad(ending);
         self.announcing(|listener| self.breaker.record(ending.now, is_bad, permit.probe, listener));
-        if self.cancellations.load(Relaxed) > 0 {
-            self.cancellations.store(0, Relaxed);
+        if self.cancellations.load(Relaxed) > 0 && self.cancellations.swap(0, Relaxed) >= LONG_RUN {
+            self.compiled.state.warnings.set_disproved(Warning::OnlyCancellations, true);
         }
         if is_bad && self.breaker.is_starved_for(LONG_RUN.into()) {
             let text = format_args!(
@@ -90,7 +90,7 @@ impl Degrade {
                  fewer than `min_calls` end within `per`: make `per` longer or `min_calls` lower",
                 self.resource
             );
-            self.compiled.warn(Warning::TooFewCalls, text);
+            self.warn(Warning::TooFewCalls, text);
         }
     }
 
@@ -101,8 +101,13 @@ impl Degrade {
                  count: if a timeout drops them, give the rule a `slow` that is below that timeout",
                 self.resource
             );
-            self.compiled.warn(Warning::OnlyCancellations, text);
+            self.warn(Warning::OnlyCancellations, text);
         }
+    }
+
+    fn warn(&self, warning: Warning, text: std::fmt::Arguments<'_>) {
+        self.compiled.state.warnings.set_disproved(warning, false);
+        self.compiled.warn(warning, text);
     }
 
     /// Does `work` on the breaker, and then tells subscribers of any transitions.
@@ -120,6 +125,9 @@ impl Degrade {
     }
 
     fn enqueue(&self, Transition { from, to, at }: Transition) {
+        if to == BreakerState::Open {
+            self.compiled.state.warnings.set_disproved(Warning::TooFewCalls, true);
+        }
         let (resource, rule) = (self.resource.clone(), self.compiled.rule.clone());
         let at = self.services.clock.wall_time(at);
         self.services.subscribers.enqueue(OwnedEvent::Breaker { resource, rule, from, to, at });

@@ -25,6 +25,9 @@ pub(super) struct Admission<'a> {
     pub(super) demand: Demand,
     /// Set by the check that makes the call wait. Later checks are left pending.
     pub(super) wait: Option<Wait>,
+    /// Whether that wait is for a new turn. It is counted only once the call's state holds it, as
+    /// an extractor may panic before then.
+    pub(super) has_queued: bool,
 }
 
 impl Admission<'_> {
@@ -75,7 +78,9 @@ impl Admission<'_> {
                 match awaited.take().or(is_over.then_some(Answer::Unavailable)) {
                     Some(answer) => {
                         let (stage, check) = pending.id.find(self.stages);
-                        self.obey(cluster::follow(stage, check, answer, &self.demand), pending)?;
+                        let verdict =
+                            cluster::follow(stage, check, &pending.subject, answer, &self.demand);
+                        self.obey(verdict, pending)?;
                     }
                     None => self.wait = Some(wait),
                 }
@@ -83,7 +88,7 @@ impl Admission<'_> {
             Reason::Turn(_) if !is_over => self.wait = Some(wait),
             Reason::Turn(id) => {
                 id.find(self.stages).0.add(Counter::Dequeued, 1);
-                self.permits.wake_newest(self.stages, &self.demand);
+                self.permits.wake(*id, self.stages, &self.demand);
             }
         }
         self.run_pending()
@@ -188,10 +193,10 @@ impl Admission<'_> {
     fn queue(&mut self, id: CheckId, due: Nanos) {
         let (stage, check) = id.find(self.stages);
         if due > self.demand.now && !stage.only_observes(check) {
-            stage.add(Counter::Queued, 1);
+            self.has_queued = true;
             self.wait = Some(Wait { until: due, reason: Reason::Turn(id) });
         } else {
-            self.permits.wake_newest(self.stages, &self.demand);
+            self.permits.wake(id, self.stages, &self.demand);
         }
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::stage::Stage;
 use crate::check::{Check, Demand, Refused, Subject, Warning};
 use crate::clock::{Nanos, nanos};
-use crate::fleet::{Answer, Awaited, Grant, Question, Reply};
+use crate::fleet::{Answer, Awaited, Grant, Method, Question, Reply};
 use crate::stats::Counter;
 use crate::{OnFailure, Scope};
 
@@ -55,7 +55,7 @@ pub(super) fn ask(stage: &Stage, check: &Check, subject: &Subject, demand: &Dema
     };
     let key = key.map(|key| key.to_bytes());
     match fleet.ask(&Question { rule, resource: stage.name(), key: key.as_ref(), weight, method }) {
-        Reply::Now(answer) => follow(stage, check, answer, demand),
+        Reply::Now(answer) => follow(stage, check, subject, answer, demand),
         Reply::Later(awaited) if stage.only_observes(check) => {
             let (state, caller) = (check.compiled.state.clone(), stage.local.caller.clone());
             let thread_slot = stage.local.thread_slot;
@@ -71,7 +71,13 @@ pub(super) fn ask(stage: &Stage, check: &Check, subject: &Subject, demand: &Dema
     }
 }
 
-pub(super) fn follow(stage: &Stage, check: &Check, answer: Answer, demand: &Demand) -> Verdict {
+pub(super) fn follow(
+    stage: &Stage,
+    check: &Check,
+    subject: &Subject,
+    answer: Answer,
+    demand: &Demand,
+) -> Verdict {
     let (now, deadline) = (demand.now, demand.deadline.unwrap_or(Nanos::MAX));
     let after = |span: Duration| now.saturating_add(nanos(span));
     match answer {
@@ -82,7 +88,17 @@ pub(super) fn follow(stage: &Stage, check: &Check, answer: Answer, demand: &Dema
         }
         Answer::TooHeavy => Verdict::Refuse(Refused::FOR_EVER),
         Answer::Granted { wait, grant } => Verdict::Pass { due: after(wait), grant },
-        Answer::Refused { retry_after } => Verdict::Refuse(Refused::until(retry_after.map(after))),
+        Answer::Refused { retry_after } => {
+            // A full queue has room after `retry_after`, and the turn is then a whole queue away.
+            let method = check.limiter.cluster_method(subject.key(), demand.weight);
+            let is_hopeless = match (retry_after, method) {
+                (Some(retry_after), Some(Method::Pacing { longest, .. })) => {
+                    after(retry_after.saturating_add(longest)) > deadline
+                }
+                _ => false,
+            };
+            Verdict::Refuse(Refused { is_hopeless, ..Refused::until(retry_after.map(after)) })
+        }
         Answer::Unavailable => fall_back(stage, check),
     }
 }

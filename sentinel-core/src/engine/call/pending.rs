@@ -27,7 +27,7 @@ pub(super) struct Wait {
 
 #[derive(Debug)]
 pub(super) enum Reason {
-    /// The turn that this check, the newest that the call has passed, gave it.
+    /// The turn that this check gave the call.
     Turn(CheckId),
     /// The fleet's answer about a check.
     Answer(Awaited, PendingCheck),

@@ -70,9 +70,9 @@ impl Permits {
         Ok(permit.due)
     }
 
-    /// Notes that the call has had the turn that its newest check gave it.
-    pub(super) fn wake_newest(&mut self, stages: &[Stage], demand: &Demand) {
-        if let Some((judged, Some(permit))) = self.passed.last_mut() {
+    /// Notes that the call has had the turn that the check `id` gave it.
+    pub(super) fn wake(&mut self, id: CheckId, stages: &[Stage], demand: &Demand) {
+        if let Some((judged, Some(permit))) = self.passed.iter_mut().rfind(|(it, _)| it.id == id) {
             permit.due = 0;
             judged.id.find(stages).1.limiter.wake(permit, demand);
         }

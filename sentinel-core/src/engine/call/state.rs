@@ -127,11 +127,17 @@ impl CallState {
             permits: &mut self.permits,
             pending: &mut self.pending,
             wait: None,
+            has_queued: false,
         };
         check(&mut admission, Some(&*self.entrance).filter(|name| !name.is_empty()))?;
         self.flags.deadline = admission.demand.deadline;
         match admission.wait {
-            Some(wait) => self.phase = Phase::Waiting(wait),
+            Some(wait) => {
+                if let (true, Reason::Turn(id)) = (admission.has_queued, &wait.reason) {
+                    id.find(&self.stages).0.add(Counter::Queued, 1);
+                }
+                self.phase = Phase::Waiting(wait);
+            }
             None => self.start(now, 0),
         }
         Ok(())

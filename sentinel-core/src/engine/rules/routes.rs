@@ -44,7 +44,7 @@ impl Routes {
         if naming == Naming::ByChoice {
             return None;
         }
-        let fitting = self.index.positions_of(path, scratch).iter().map(|at| &self.rules[*at]);
+        let fitting = self.index.positions_as_sent(path, scratch).iter().map(|at| &self.rules[*at]);
         let meant = fitting.filter(|rule| {
             let wanted = rule.rule.resource().unwrap_or_default();
             let ((its_method, its_route), (method, route)) =
@@ -108,8 +108,10 @@ fn is_parameter(segment: &str) -> bool {
 
 fn as_glob(route: &str) -> String {
     let as_glob = |segment| match segment {
-        _ if str::starts_with(segment, "{*") || segment == "**" => "**",
-        _ if is_parameter(segment) => "*",
+        "**" => "**",
+        // A router's parameters are never empty.
+        _ if str::starts_with(segment, "{*") => "?*/**",
+        _ if is_parameter(segment) => "?*",
         _ => segment,
     };
     route.split('/').map(as_glob).collect::<Vec<_>>().join("/")
