@@ -68,8 +68,9 @@ impl Recorder {
     /// Takes a sample, and says how long it is until the engine's next whole second.
     pub(crate) fn sample(&self) -> Duration {
         let began = Instant::now();
-        let snapshot = self.sentinel.snapshot();
+        // Locked first, as a sample that came out of order would look like a clock set back.
         let mut machine = self.machine.lock().unwrap_or_else(PoisonError::into_inner);
+        let snapshot = self.sentinel.snapshot();
         let reading = machine.read(self.started.elapsed());
         self.history.write().unwrap_or_else(PoisonError::into_inner).record(&snapshot, reading);
         let now = snapshot.taken_at().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
