@@ -198,3 +198,14 @@ async fn the_keyboard_alone_signs_in_and_adds_a_rule_that_ends_with_the_process(
     browser.wait_for(&format!("{NO_DIALOG}//li[starts-with(., 'Flow/brands')]")).await;
     assert_eq!(get(example.address, "/brands").await.body, "Blocked by Sentinel: flow");
 }
+
+#[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn a_rule_that_protects_nothing_is_marked() {
+    let desk = Desk::new("hotspot: [{ resource: /hello, arg: user, limit: 1 }]").await;
+    for _ in 0..10 {
+        assert_eq!(desk.admitted_of_ten().await, 10);
+    }
+    desk.visit("Rules").await;
+    desk.browser.wait_for("//small[@class='warning'][contains(., 'first 100 calls')]").await;
+}
